@@ -8,7 +8,7 @@ from unicodedata import normalize
 import numpy as np
 
 from actornum.errors import InputError, quote, unknown
-from actornum.formats.bulk import in_bulk
+from actornum.formats.gc_pause import gc_paused
 from actornum.formats.quantities import capacity_of, number
 from actornum.formats.records import identifier
 from actornum.formats.syntax import Table, folded
@@ -30,7 +30,7 @@ _UTILITY_KEYS = frozenset({"kind", "weight", "alpha", "scale"})
 _SOURCE_KEYS = frozenset({"id", "route", "utility"})
 
 
-@in_bulk()
+@gc_paused()
 def to_document(problem: Problem) -> Table:
     """The problem file's content. `from_document` gives back the same problem, bit for bit."""
     sizes = zip(problem.links, problem.capacity.tolist(), strict=True)
@@ -49,7 +49,7 @@ def to_document(problem: Problem) -> Table:
     return {"format": FORMAT, "links": links, "sources": sources}
 
 
-@in_bulk()
+@gc_paused()
 def from_document(document: Mapping[str, Any]) -> Problem:
     """The problem that a problem file's content describes."""
     if isinstance(document, Mapping):

@@ -12,8 +12,8 @@ from scipy import sparse
 
 from actornum.errors import InputError, quote, unknown
 from actornum.formats import named, nodelink, readers
-from actornum.formats.bulk import in_bulk
 from actornum.formats.document import read_utility
+from actornum.formats.gc_pause import gc_paused
 from actornum.formats.matrix import from_matrix
 from actornum.formats.quantities import capacity_of, quantity, whole
 from actornum.formats.records import resolve
@@ -26,7 +26,7 @@ from actornum.problem.utility import Power, Utilities
 from actornum.problem.weighted import Weighted
 
 
-@in_bulk()
+@gc_paused()
 def load(
     input: Any,
     *,

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from actornum.errors import InputError, printable, quote
-from actornum.formats.bulk import in_bulk
+from actornum.formats.gc_pause import gc_paused
 from actornum.formats.text import MOST_DEPTH, TOO_DEEP, fold, kind_of, line_of, read_text, within
 
 Table = dict[str, Any]
@@ -64,7 +64,7 @@ def folded(table: dict[Any, Any]) -> Table:
     return result
 
 
-@in_bulk()
+@gc_paused()
 def parse_json(text: str) -> Table:
     if _json_depth(text) > MOST_DEPTH:
         raise InputError(TOO_DEEP)
@@ -82,7 +82,7 @@ def parse_json(text: str) -> Table:
     return value
 
 
-@in_bulk()
+@gc_paused()
 def parse_toml(text: str) -> Table:
     if re.search(rf"""(?m)^[ \t\[]*+(?:[\w"' \t-]++\.){{{MOST_DEPTH}}}""", text):
         raise InputError(TOO_DEEP)

@@ -13,7 +13,7 @@ from actornum.engines.array import solve as array
 from actornum.engines.array.wire import refuse_unmodelled
 from actornum.engines.tally import Job, Tally
 from actornum.errors import InputError, InputWarning, quote
-from actornum.formats.bulk import in_bulk
+from actornum.formats.gc_pause import gc_paused
 from actornum.lab import planning, saved, udp
 from actornum.lab.answer import Answer, judge
 from actornum.lab.blocking import Interrupted, block, steady_arithmetic
@@ -169,7 +169,7 @@ class Attempt:
 
     def finish(self, *, interrupted: bool = False) -> Answer:
         (problem, settings, name), tally, cost = self._prepared, self.tally, self.tally.cost
-        with np.errstate(all="ignore"), in_bulk():
+        with np.errstate(all="ignore"), gc_paused():
             rates, prices, gap, status, reason = judge(problem, tally, settings.gap, interrupted)
             answer = Answer(
                 status=status,

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 
 @contextmanager
-def in_bulk() -> Iterator[None]:
+def gc_paused() -> Iterator[None]:
     """Pause the cycle collector. Records hold no cycles, yet its passes would take most of the time."""
     running = gc.isenabled()
     gc.disable()
