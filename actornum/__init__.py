@@ -10,14 +10,15 @@ from typing import TYPE_CHECKING, Any
 from actornum.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
-    from actornum.lab.answer import Answer
-    from actornum.lab.compare import compare
-    from actornum.lab.comparison import Comparison
-    from actornum.lab.result import Result
-    from actornum.lab.run import run, run_async
-    from actornum.lab.scenario import load
-    from actornum.lab.solve import solve, solve_async
-    from actornum.lab.sweep import Sweep, sweep
+    from actornum.lab.compare.job import compare
+    from actornum.lab.compare.result import Comparison
+    from actornum.lab.load import load
+    from actornum.lab.run.job import run, run_async
+    from actornum.lab.run.result import Result
+    from actornum.lab.solve.job import solve, solve_async
+    from actornum.lab.solve.result import Answer
+    from actornum.lab.sweep.job import sweep
+    from actornum.lab.sweep.result import Sweep
     from actornum.problem import Problem, Utility, alpha_fair, custom, log, log1p
 
 __all__ = [
@@ -44,14 +45,15 @@ __all__ = [
 
 # Loaded on first use, so that the runtime alone, or `--help`, does not wait for SciPy.
 _HOMES = {
-    "lab.answer": ("Answer",),
-    "lab.compare": ("compare",),
-    "lab.comparison": ("Comparison",),
-    "lab.solve": ("solve", "solve_async"),
-    "lab.result": ("Result",),
-    "lab.run": ("run", "run_async"),
-    "lab.scenario": ("load",),
-    "lab.sweep": ("Sweep", "sweep"),
+    "lab.solve.result": ("Answer",),
+    "lab.compare.job": ("compare",),
+    "lab.compare.result": ("Comparison",),
+    "lab.solve.job": ("solve", "solve_async"),
+    "lab.run.result": ("Result",),
+    "lab.run.job": ("run", "run_async"),
+    "lab.load": ("load",),
+    "lab.sweep.job": ("sweep",),
+    "lab.sweep.result": ("Sweep",),
     "problem": ("Problem", "Utility", "alpha_fair", "custom", "log", "log1p"),
 }
 

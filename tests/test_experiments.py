@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import actornum
-from actornum.lab import inputs, sweepfile
+from actornum.lab.sweep import inputs, sweep_file
 
 ROOT = Path(__file__).parent.parent
 STUDIES = sorted(path for path in (ROOT / "experiments").glob("*.toml") if "[grid" in path.read_text("utf-8"))
@@ -28,7 +28,7 @@ SHOWS = {
 
 @pytest.mark.parametrize("study", STUDIES, ids=lambda path: path.stem)
 def test_a_study_is_sound_in_full_and_shows_its_finding_when_quick(study, tmp_path):
-    inputs.check(sweepfile.read(study, None, {}, quick=False))
+    inputs.check(sweep_file.read(study, None, {}, quick=False))
     rows = list(actornum.sweep(study, out=tmp_path, quick=True, jobs=1))
     assert [row["reason"] for row in rows if row["outcome"] in ("error", "violated")] == []
     assert SHOWS.get(study.stem, bool)(rows)

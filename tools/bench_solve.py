@@ -16,7 +16,7 @@ from bench_solve_scale import random_routes
 from threadpoolctl import threadpool_limits
 
 from actornum import InputWarning, Problem, load
-from actornum.lab.solve import solve
+from actornum.lab.solve.job import solve
 from actornum.problem.utility import Floats
 
 

@@ -8,7 +8,8 @@ import warnings
 from statistics import median
 
 from actornum import InputWarning, Problem, load
-from actornum.lab.compare import ENTRANTS, CompareSettings, Task, draw_networks, perform
+from actornum.lab.compare.job import ENTRANTS, Task, draw_networks, perform
+from actornum.lab.compare.settings import CompareSettings
 
 NAMES = ("newton", "newton-cg", "diagonal, tuned")
 

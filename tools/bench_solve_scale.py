@@ -12,7 +12,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from actornum.lab.solve import solve
+from actornum.lab.solve.job import solve
 from actornum.problem import Problem
 from actornum.problem.generators import numbered
 

@@ -27,16 +27,16 @@ class Bug(NamedTuple):
     new: str
 
 
-ACTORS, RULES, PEER = "methods/newton/actors.py", "methods/newton/rules.py", "network/peer.py"
+ACTORS, RULES, RELIABLE = "methods/newton/actors.py", "methods/newton/rules.py", "protocols/reliable.py"
 BUGS = {
-    "b-bar-left-out": Bug(RULES, "own.gradient, d + b_bar)", "own.gradient, d)"),
+    "b-bar-left-out": Bug("methods/newton/dual_iteration.py", "= d + b_bar", "= d"),
     "lost-price-is-zero": Bug(
         ACTORS,
-        "dual.say(inverse * total(prices))",
+        "dual.say(DualIteration.message(inverse, total(prices)))",
         "dual.say(inverse * total(w * (dual._latest[k] >= dual.done - 1) for k, w in dual.heard.items()))",
     ),
     "gossip-loses-mass": Bug(  # each message carries one round's share, and not the running total
-        "network/gossip.py",
+        "protocols/gossip.py",
         "            rounds.say((gave_mass, gave_weight))",
         "            rounds.say((share * mass, share * weight))\n"
         "            rounds.heard.update(dict.fromkeys(rounds.heard, (0.0, 0.0)))\n"
@@ -48,14 +48,14 @@ BUGS = {
         "        await self.commit(vote._replace(theta=summed**0.5), ",
     ),
     "duplicate-commit-applied-twice": Bug(
-        PEER,
+        RELIABLE,
         "                    log[sender] = message.body\n",
         "                    log[sender] = message.body\n"
         "                elif phase == 'commit':\n"
         "                    log[sender] = log[sender]._replace(rate=log[sender].rate + message.body.rate)\n",
     ),
     "stale-step-accepted": Bug(
-        PEER,
+        RELIABLE,
         "self._heard.setdefault(key, {}) if step >= self.step else {}",
         "self._heard.setdefault((max(step, self.step), phase, turn), {})",
     ),
@@ -64,7 +64,9 @@ BUGS = {
         "self.move = -total((await self.hear(DIRECTION)).values())",
         "await self.hear(DIRECTION)\n        self.move = rules.direction(self._row.own, self.price)",
     ),
-    "full-steps-from-the-start": Bug(RULES, "return c / (theta + 1) if theta >= 0.25 else 1.0", "return 1.0"),
+    "full-steps-from-the-start": Bug(
+        "methods/newton/stepsize.py", "return c / (theta + 1) if theta >= 0.25 else 1.0", "return 1.0"
+    ),
     "injected-error-over-budget": Bug("theory/boundary.py", "- size * unit)", "- 1.2 * size * unit)"),
     "increase-does-not-wait": Bug(
         ACTORS, "waits = self.options.ordered_commit and rate > self.rate", "waits = False"
@@ -75,17 +77,19 @@ BUGS = {
         "return decrement_term(own, move - direction(own, price)) / 4",
     ),
     "crash-wipes-the-log": Bug(
-        PEER,
+        RELIABLE,
         "    def on_crash(self) -> None:\n",
         "    def on_crash(self) -> None:\n        self._heard = {}\n",
     ),
-    "retries-give-up": Bug(PEER, "if not entry.receivers:", "if not entry.receivers or entry.tries > 20:"),
-    "patience-never-ends": Bug(PEER, "now + self.timing.patience)", "now + 1e3 * self.timing.patience)"),
+    "retries-give-up": Bug(
+        RELIABLE, "if not entry.receivers:", "if not entry.receivers or entry.tries > 20:"
+    ),
+    "patience-never-ends": Bug(RELIABLE, "now + self.timing.patience)", "now + 1e3 * self.timing.patience)"),
     "acks-not-counted": Bug(
         "network/faulty.py", "self.sent += count\n", "self.sent += count * (message.kind != 'ack')\n"
     ),
     "source-talks-to-the-leader": Bug(
-        "network/member.py",
+        "protocols/spanning_tree.py",
         "        self.height = mine.height\n",
         "        self.height = mine.height\n"
         "        self.send([mine.leader] * (mine.depth > 0), SYNC, (0.0,))\n",
@@ -97,7 +101,7 @@ BUGS = {
         RULES, "return slack < 4 * SLACK_FLOOR * capacity", "return slack < 1e-8"
     ),
     "array-engine-ignores-cold": Bug(
-        "engines/array/newton.py", "first_prices if options.cold else found.prices", "found.prices"
+        "lab/run/on_arrays.py", "first_prices if options.cold else found.prices", "found.prices"
     ),
     "gap-omits-the-slacks": Bug("methods/solver/certificate.py", " + (prices * slack).sum()", ""),
 }

@@ -6,9 +6,9 @@ from typing import Any
 import click
 
 from actornum.cli.options import flags, json_flag
-from actornum.lab import saved
-from actornum.lab.settings import BoundSettings
-from actornum.lab.validate import build, to_table
+from actornum.lab import saving
+from actornum.lab.run.settings import BoundSettings
+from actornum.lab.settings.validation import build, to_table
 from actornum.theory import bounds
 from actornum.theory.bounds import Inapplicable
 
@@ -30,7 +30,7 @@ def command(as_json: bool, **given: Any) -> None:
             "reasons": [bound.reason for bound in (paper, sharp) if isinstance(bound, Inapplicable)],
             "constants": None if isinstance(paper, Inapplicable) else dataclasses.asdict(paper),
         }
-        print(saved.to_json(saved.stamp("bound") | to_table(settings) | found))
+        print(saving.to_json(saving.stamp("bound") | to_table(settings) | found))
         return
     print(f"p = {budget.p:g}, ε = {budget.eps:g}, τ = {budget.tau:g}")
     if isinstance(paper, Inapplicable):

@@ -7,12 +7,12 @@ from typing import Any
 import click
 
 from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
-from actornum.cli.progress import status
+from actornum.cli.progress import watched
 from actornum.files import write_atomic
-from actornum.lab import saved
-from actornum.lab.blocking import Interrupted
-from actornum.lab.compare import CompareSettings, compare
-from actornum.report.comparison import describe, figures
+from actornum.lab import saving
+from actornum.lab.compare.job import compare
+from actornum.lab.compare.settings import CompareSettings
+from actornum.report.text.compare import describe
 
 
 @click.command(epilog=f"{INPUT_HELP} Without it, the 50 random networks of the paper's section VI.")
@@ -27,17 +27,12 @@ from actornum.report.comparison import describe, figures
 @logging_flags
 def command(input: str | None, out: Path | None, as_json: bool, **settings: Any) -> None:
     """Run every method to the same certified gap, each rival with a safe and with a tuned stepsize."""
-    try:
-        with status() as show:
-            comparison = compare(
-                input, out=out, progress=lambda done, runs: show(f"{done} of {runs} runs"), **settings
-            )
-    except Interrupted as interrupt:
-        comparison = interrupt.result
+    comparison, _ = watched(compare, input, out=out, **settings)
     document = comparison.to_dict()
-    print(saved.to_json(document) if as_json else describe(document))
+    print(saving.to_json(document) if as_json else describe(document))
     if out:
-        from actornum.report.convergence import render
+        from actornum.report.figures.comparison import figures
+        from actornum.report.figures.style import render
 
         for name, figure in figures(document).items():
             write_atomic(out / f"{name}.png", render(figure))

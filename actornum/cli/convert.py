@@ -14,8 +14,8 @@ from actornum.cli.options import INPUT_HELP, flags, json_flag
 from actornum.errors import printable
 from actornum.files import write_atomic
 from actornum.formats import to_document
-from actornum.lab.scenario import load
-from actornum.lab.settings import Input
+from actornum.lab.load import load
+from actornum.lab.settings.common import Input
 from actornum.problem import Problem
 
 

@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from actornum.cli.options import flags, json_flag
 from actornum.cli.progress import status
-from actornum.lab import saved
+from actornum.lab import saving
 from actornum.methods.solver import METHODS
-from actornum.testing.campaign import FuzzSettings, fuzz
 from actornum.testing.case import Case
+from actornum.testing.fuzzer.campaign import FuzzSettings, fuzz
 
 
 @click.command()
@@ -34,7 +34,7 @@ def command(case: str | None, out: Path | None, as_json: bool, **settings: Any) 
     """
     cases = None if case is None else st.just(Case.read(case))
     if out:
-        saved.claim_folder(out)
+        saving.claim_folder(out)
     with status() as show:
         report = fuzz(cases, progress=show, **settings)
     if report.findings and not out and not case:
@@ -43,5 +43,5 @@ def command(case: str | None, out: Path | None, as_json: bool, **settings: Any) 
         if out:
             report.save(out)
     finally:  # a folder that cannot be written must not cost the finding
-        print(saved.to_json(report.to_dict()) if as_json else report)
+        print(saving.to_json(report.to_dict()) if as_json else report)
     sys.exit(1 if report.broken else 130 if report.interrupted else 0)

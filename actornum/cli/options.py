@@ -9,8 +9,8 @@ import click
 import msgspec
 from msgspec import inspect
 
-from actornum.lab.settings import Input, Networked
-from actornum.lab.validate import bare, fields_of
+from actornum.lab.settings.common import Input, Networked
+from actornum.lab.settings.validation import bare, fields_of
 
 F = TypeVar("F", bound=Callable[..., Any])
 

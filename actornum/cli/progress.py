@@ -5,6 +5,11 @@ import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from actornum.lab.blocking import Interrupted
+
+T = TypeVar("T")
 
 QUIET = 5.0  # seconds between plain lines, and before the first
 
@@ -30,3 +35,16 @@ def status() -> Iterator[Callable[[str], None]]:
                 print(f"[{now - began:.0f} s] {text}", file=sys.stderr, flush=True)
 
         yield show
+
+
+def watched(command: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[T, bool]:
+    """Call a command with its progress shown. Returns its result, and whether Ctrl-C cut it short."""
+    try:
+        with status() as show:
+            return command(*arguments, progress=lambda *progress: show(_spell(*progress)), **keywords), False
+    except Interrupted as interrupt:
+        return interrupt.result, True
+
+
+def _spell(progress: object, runs: int | None = None) -> str:
+    return str(progress) if runs is None else f"{progress} of {runs} runs"

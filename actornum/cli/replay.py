@@ -8,9 +8,9 @@ import click
 from actornum.cli.options import json_flag, logging_flags
 from actornum.cli.progress import status
 from actornum.errors import quote
-from actornum.lab import saved
+from actornum.lab import saving
 from actornum.lab.replay import replay
-from actornum.report.summary import summarize
+from actornum.report.text.run import summarize
 
 
 @click.command()
@@ -31,11 +31,11 @@ def command(path: str, row: int | None, out: Path | None, as_json: bool) -> None
     if again.edited and again.found == again.expected:
         outcome = f"differs from the file in {', '.join(again.edited)}"
     if isinstance(result, str):
-        document = saved.stamp("run") | {"status": "error", "reasons": [result], "digest": None}
+        document = saving.stamp("run") | {"status": "error", "reasons": [result], "digest": None}
         text = f"Error     {result}\nReplay    {outcome}"
     else:
         document = result.to_dict()
         text = f"{summarize(result)}\nReplay    {outcome}: digest {result.digest}"
     comparison = {"expected_digest": again.expected, "same": again.same}
-    print(saved.to_json(document | comparison) if as_json else text)
+    print(saving.to_json(document | comparison) if as_json else text)
     sys.exit(0 if again.same and document.get("verdict") != "violated" else 1)

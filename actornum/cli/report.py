@@ -6,7 +6,7 @@ import click
 
 from actornum.cli.options import json_flag
 from actornum.errors import printable
-from actornum.lab import saved
+from actornum.lab import saving
 
 
 @click.command()
@@ -18,12 +18,12 @@ def command(result: str, out: Path | None, as_json: bool) -> None:
 
     DIR is a folder that --out of run, sweep, solve or compare made. A sweep need not be finished.
     """
-    from actornum.report.build import report
+    from actornum.report.pages.build import report
 
     page, verdict = report(result, out)
     figures = page.with_name("figures")
     if as_json:
         files = {"page": str(page), "figures": str(figures)}
-        print(saved.to_json(saved.stamp("report") | {"summary": verdict} | files))
+        print(saving.to_json(saving.stamp("report") | {"summary": verdict} | files))
     else:
         print(printable(verdict), printable(f"Page      {page}"), printable(f"Figures   {figures}"), sep="\n")

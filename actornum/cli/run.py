@@ -7,13 +7,12 @@ from typing import Any
 import click
 
 from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
-from actornum.cli.progress import status
+from actornum.cli.progress import watched
 from actornum.files import write_atomic
-from actornum.lab import saved
-from actornum.lab.blocking import Interrupted
-from actornum.lab.run import run
-from actornum.lab.settings import RunSettings
-from actornum.report.summary import summarize
+from actornum.lab import saving
+from actornum.lab.run.job import run
+from actornum.lab.run.settings import RunSettings
+from actornum.report.text.run import summarize
 
 
 @click.command(epilog=f"{INPUT_HELP} Without it, a built-in network of the paper's size.")
@@ -25,14 +24,11 @@ from actornum.report.summary import summarize
 @logging_flags
 def command(input: str | None, checks: bool, out: Path | None, as_json: bool, **settings: Any) -> None:
     """Run the paper's method on the barrier problem under faults, and hold it against the theorems."""
-    try:
-        with status() as show:
-            result = run(input, out=out, progress=lambda progress: show(str(progress)), **settings)
-    except Interrupted as interrupt:
-        result = interrupt.result
-    print(saved.to_json(result.to_dict()) if as_json else summarize(result, checks=checks))
+    result, _ = watched(run, input, out=out, **settings)
+    print(saving.to_json(result.to_dict()) if as_json else summarize(result, checks=checks))
     if out:
-        from actornum.report.convergence import convergence, render
+        from actornum.report.figures.style import render
+        from actornum.report.figures.suboptimality import convergence
 
         write_atomic(out / "suboptimality.png", render(convergence(result.to_dict(whole=True))))
     sys.exit(130 if result.interrupted else 1 if result.verdict == "violated" else 0)

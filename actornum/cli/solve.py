@@ -7,11 +7,11 @@ from typing import Any
 import click
 
 from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
-from actornum.cli.progress import status
-from actornum.lab import saved
-from actornum.lab.blocking import Interrupted
-from actornum.lab.solve import SolveSettings, solve
-from actornum.report.allocation import describe
+from actornum.cli.progress import watched
+from actornum.lab import saving
+from actornum.lab.solve.job import solve
+from actornum.lab.solve.settings import SolveSettings
+from actornum.report.text.solve import describe
 
 
 @click.command(epilog=INPUT_HELP)
@@ -22,10 +22,6 @@ from actornum.report.allocation import describe
 @logging_flags
 def command(input: str, out: Path | None, as_json: bool, **settings: Any) -> None:
     """Find feasible rates and link prices, with a gap that weak duality certifies."""
-    try:
-        with status() as show:
-            answer = solve(input, out=out, progress=lambda progress: show(str(progress)), **settings)
-    except Interrupted as interrupt:
-        answer = interrupt.result
-    print(saved.to_json(answer.to_dict()) if as_json else describe(answer))
+    answer, _ = watched(solve, input, out=out, **settings)
+    print(saving.to_json(answer.to_dict()) if as_json else describe(answer))
     sys.exit({"optimal": 0, "interrupted": 130}.get(answer.status, 1))

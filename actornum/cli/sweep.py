@@ -7,13 +7,13 @@ from typing import Any
 import click
 
 from actornum.cli.options import flags, json_flag, logging_flags
-from actornum.cli.progress import status
-from actornum.lab import ledger, saved
-from actornum.lab.blocking import Interrupted
-from actornum.lab.settings import RunSettings
-from actornum.lab.sweep import sweep
-from actornum.lab.sweepfile import UDP_KEYS
-from actornum.report.tally import summarize
+from actornum.cli.progress import watched
+from actornum.lab import saving
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.sweep import results_csv
+from actornum.lab.sweep.job import sweep
+from actornum.lab.sweep.sweep_file import UDP_KEYS
+from actornum.report.text.sweep import summarize
 
 
 @click.command()
@@ -30,14 +30,9 @@ def command(file: str, out: Path, as_json: bool, **keywords: Any) -> None:
     FILE is a scenario with a [grid] table, which lists values for any setting, `input`, `seed` or
     `faults`. The flags of `run` win over the file, and over its grid.
     """
-    interrupted = False
-    try:
-        with status() as show:
-            done = sweep(file, out=out, progress=lambda progress: show(str(progress)), **keywords)
-    except Interrupted as interrupt:
-        done, interrupted = interrupt.result, True
+    done, interrupted = watched(sweep, file, out=out, **keywords)
     document = done.to_dict()
-    print(saved.to_json(document) if as_json else summarize(ledger.read(out)))
+    print(saving.to_json(document) if as_json else summarize(results_csv.read(out)))
     sys.exit(130 if interrupted else 1 if document["outcomes"]["violated"] else 0)
 
 

@@ -1,1 +1,1 @@
-"""Engines wire a method to a network and an observer."""
+"""Three ways to run any method: simulated actors, arrays in lock step, and actors over UDP."""

@@ -1,1 +1,1 @@
-"""Settings, scenarios, runs and their saved results."""
+"""The commands, each in a folder, and beside them what they all do alike."""

@@ -9,12 +9,14 @@ from msgspec.structs import replace
 from actornum import formats
 from actornum.errors import InputError, quote
 from actornum.formats.text import within
-from actornum.lab import inputs, ledger, saved, scenario
-from actornum.lab.blocking import block
-from actornum.lab.result import Result
-from actornum.lab.row import explain
-from actornum.lab.run import Job, Watcher, run
-from actornum.lab.saved import Folder
+from actornum.lab import saving
+from actornum.lab.job import Watcher
+from actornum.lab.run.job import RunJob, run
+from actornum.lab.run.result import Result
+from actornum.lab.saving import Folder
+from actornum.lab.settings import scenario
+from actornum.lab.sweep import inputs, results_csv
+from actornum.lab.sweep.row import explain
 
 
 class Replay(NamedTuple):
@@ -40,16 +42,16 @@ def replay(
 ) -> Replay:
     """A scenario that records no digest is run twice. `out` saves the new result."""
     file = Path(path)
-    if row is not None or file.name == ledger.NAME:
+    if row is not None or file.name == results_csv.NAME:
         return _replay_row(file.parent if os.path.isfile(file) else file, row, progress, out)  # noqa: PTH113
     if os.path.isdir(file) or {"verdict", "kind"} & formats.read_document(path).keys():  # noqa: PTH112
-        document = saved.read(path)
+        document = saving.read(path)
         with within(path):
             settings = _settings(document)
             problem = formats.from_document(document["problem"])
             result = replace(run(problem, progress=progress, **settings), input=str(document.get("input")))
         if out is not None:
-            result.save(saved.claim_folder(out))
+            result.save(saving.claim_folder(out))
         return Replay(result, document["digest"], _edited(document, result))
     if (found := scenario.read(path)) is None:
         raise InputError(f"{path}: this is neither a saved result nor a scenario")
@@ -73,17 +75,15 @@ def _edited(document: dict[str, Any], result: Result) -> tuple[str, ...]:
 
 
 def _replay_row(folder: Path, number: int | None, progress: Watcher | None, out: Folder | None) -> Replay:
-    book = ledger.read(folder)
-    if number is None or not 1 <= number <= len(book.grid):
-        raise InputError(f"{folder}: choose a row from 1 to {len(book.grid):,} with --row")
-    if (row := next((one for one in book.rows() if one.row == number), None)) is None:
+    results = results_csv.read(folder)
+    if number is None or not 1 <= number <= len(results.grid):
+        raise InputError(f"{folder}: choose a row from 1 to {len(results.grid):,} with --row")
+    if (row := next((one for one in results.rows() if one.row == number), None)) is None:
         raise InputError(f"{folder}: row {number} has not been run yet")
-    if out is not None and saved.claim_folder(out).samefile(folder):
+    if out is not None and saving.claim_folder(out).samefile(folder):
         raise InputError(f"--out {quote(str(out))} would overwrite the sweep; give another folder")
     try:
-        job = Job(inputs.Loader(book.grid, folder).prepare(number), progress=progress)
-        block(job.work())
-        result = job.finish()
+        result = RunJob(inputs.Loader(results.grid, folder).prepare(number), progress=progress).run()
     except Exception as error:
         if row.digest:
             raise

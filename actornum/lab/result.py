@@ -1,103 +1,73 @@
-"""The result of a run."""
+"""What the results of all commands have in common: their shared keys, their JSON and their files."""
 
 import math
-import os
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, ClassVar
 
 import msgspec
 
 from actornum import formats
-from actornum.engines.udp.plan import Transport
-from actornum.lab import saved
-from actornum.lab.settings import RunSettings
-from actornum.lab.validate import to_table
+from actornum.engines.udp.deployment import Transport
+from actornum.lab import saving
+from actornum.lab.saving import Folder
+from actornum.lab.settings.common import Settings
+from actornum.lab.settings.validation import to_table
 from actornum.problem import Problem
-from actornum.theory.check import Check
-from actornum.theory.records import Measure
-from actornum.theory.verdict import Verdict
-
-Status: TypeAlias = Literal["converged", "step-limit", "stalled", "diverged"]
 
 
-class Part(msgspec.Struct, frozen=True, kw_only=True):
-    """One connected part, which is a run of its own."""
-
-    sources: list[str]
-    links: int
-    status: Status
-    ending: str  # more exactly; see docs/results.md
-    verdict: Verdict
-    budget: dict[str, float]  # the p, eps and tau that the checks used
-    fitted: bool  # those were measured on the tail, not set
-    bounds: dict[str, float | None]
-    suboptimality: float
-    resolution: float  # of the suboptimality
-    first_suboptimality: float
-    paper_envelope: dict[int, float]  # step → bound on f − f* after it
-    sharp_envelope: dict[int, float]
-    checks: list[Check]
-    steps: list[Measure]
-
-
-class Result(msgspec.Struct, frozen=True, kw_only=True):
-    """What `run` returns. docs/results.md describes each field."""
-
-    status: Status
-    verdict: Verdict
-    reasons: list[str]
-    suboptimality: float
-    resolution: float
-    bounds: dict[str, float | None]
-    errors: dict[str, Any]
-    steps: int
-    guarded_steps: int
-    peak_load: float
-    messages: dict[str, int]
-    rounds: dict[str, int]
-    time: float | None
-    unreachable: list[str]
-    interrupted: bool
-    digest: str
-    rates: dict[str, float]
-    checks: list[Check]
-    history: list[Part]
-    parts: list[dict[str, Any]] | None  # with `trace`
-    transport: Transport | None = None  # with the udp engine
-    input: str
-    settings: RunSettings
-    problem: Problem
-
-    def __repr__(self) -> str:
-        return f"<Result: {self.status}, {self.verdict}, f − f* = {self.suboptimality:.3g}>"
+class SavedResult(msgspec.Struct, frozen=True, kw_only=True):
+    kind: ClassVar[str]
+    input: str | None
+    settings: Settings
+    problem: Problem | None
 
     def to_dict(self, *, whole: bool = False) -> dict[str, Any]:
         """What `--json` prints; with `whole`, what `--out` saves."""
-        fields = msgspec.structs.asdict(self)
+        fields = self._fields(whole)
         del fields["problem"]
-        fields["settings"] = to_table(self.settings)
-        if self.parts is None:
-            del fields["parts"]
-        if self.transport is None:
-            del fields["transport"]
-        if not whole:
-            del fields["history"]
-        document: dict[str, Any] = saved.stamp("run") | _plain(msgspec.to_builtins(fields, str_keys=True))
-        for check in document["checks"]:
-            del check["margins"]  # those of each step are in the history
-        return document | ({"problem": formats.to_document(self.problem)} if whole else {})
+        if whole and self.problem:
+            fields["problem"] = formats.to_document(self.problem)
+        huge = ("rates", "prices", "problem")  # and plain already
+        plain = {key: value if key in huge else _plain(value) for key, value in fields.items()}
+        own = {key: plain[key] for key in type(self).__annotations__ if key in plain}  # these come first
+        return saving.stamp(self.kind) | own | plain
 
-    def save(self, folder: str | os.PathLike[str]) -> Path:
-        """Write result.json, which `replay` and `report` read, and rates.csv."""
-        path = saved.write(folder, self.to_dict(whole=True))
-        formats.write_allocation(Path(folder), self.rates)
+    def save(self, folder: Folder) -> Path:
+        """Write result.json, which `report` and `replay` read, and the result's tables as CSV."""
+        path = saving.write(folder, self.to_dict(whole=True))
+        self._write_tables(Path(folder))
         return path
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        return msgspec.structs.asdict(self) | {"settings": to_table(self.settings)}
+
+    def _write_tables(self, folder: Path) -> None:
+        raise NotImplementedError
+
+
+class EngineResult(SavedResult, frozen=True, kw_only=True):
+    """The result of one method on one problem."""
+
+    rates: dict[str, float]
+    rounds: dict[str, int]
+    messages: dict[str, int]
+    time: float | None
+    unreachable: list[str]
+    transport: Transport | None = None  # with the udp engine
+    input: str
+    problem: Problem
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        fields = super()._fields(whole)
+        return {key: value for key, value in fields.items() if key != "transport" or value}
 
 
 def _plain(value: Any) -> Any:
     """As JSON would give it back."""
+    if isinstance(value, msgspec.Struct):
+        value = msgspec.structs.asdict(value)
     if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
+        return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -23,7 +23,7 @@ class Local(Network):
                 continue
             mailbox = mailboxes[receiver]
             if quiet and len(mailbox.pending) < mailbox.capacity:
-                mailbox.pending.append((now + delay, message))  # `post` without the call: the hottest line
+                mailbox.pending.append((now + delay, message))  # `post`, inlined for speed
             elif not mailbox.post(message, now + delay):
                 lost += 1
         return lost

@@ -13,7 +13,7 @@ from actornum.runtime.message import Message
 from actornum.runtime.parking import Parking
 
 WAKING = frozenset({"plain", "reliable"})
-_HAIR = 1e-6  # of a grain: keeps rounding from pushing an arrival over a tick
+_ROUNDING = 1e-6  # of a grain: keeps rounding from pushing an arrival over a tick
 
 
 class Mailbox:
@@ -36,7 +36,7 @@ class Mailbox:
         self._due = inf  # when the present wait ends
         self._soonest = inf  # when the first waking message can be read
         self._timers = [inf]  # falling; the clock cannot cancel, so timers are reused
-        self._on_timer = self._ring
+        self._on_timer = self._timer_due
 
     def post(self, message: Message, arrival: float) -> bool:
         """Deliver `message` at time `arrival`. False if the mailbox is full, and so a message is lost.
@@ -58,7 +58,7 @@ class Mailbox:
     def take(self) -> list[tuple[float, Message]]:
         """Remove and return what has arrived, with the times, in the order of posting."""
         arrived, self.pending, self._soonest = self.pending, [], inf
-        horizon = self._clock.now * (1 + 1e-14) + 2 * _HAIR * self._grain
+        horizon = self._clock.now * (1 + 1e-14) + 2 * _ROUNDING * self._grain
         for arrival, _ in arrived:
             if arrival > horizon:
                 arrived = self._put_back(arrived, horizon)
@@ -81,13 +81,13 @@ class Mailbox:
     def tick(self, when: float) -> float:
         """The first multiple of the grain from `when` on."""
         grain = self._grain
-        return ceil(when / grain - _HAIR) * grain if grain else when
+        return ceil(when / grain - _ROUNDING) * grain if grain else when
 
     def close(self) -> int:
         """Refuse messages until `capacity` is set again, and return how many were thrown away."""
         lost = len(self.pending)
         self.capacity, self.pending, self.waiting, self._soonest = 0, [], False, inf
-        self.parking = Parking()  # the old one still has to see its task out
+        self.parking = Parking()  # the old one must still deliver the cancellation to its task
         return lost
 
     def _put_back(self, entries: list[tuple[float, Message]], horizon: float) -> list[tuple[float, Message]]:
@@ -103,7 +103,7 @@ class Mailbox:
             self._soonest = self.tick(soonest)
         return arrived
 
-    def _ring(self) -> None:
+    def _timer_due(self) -> None:
         when = self._timers.pop()
         if not self.waiting:
             return

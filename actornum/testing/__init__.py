@@ -3,17 +3,24 @@
 The pytest fixture is in `actornum.testing.fixtures`, so that nothing here needs pytest.
 """
 
-from actornum.testing.campaign import fuzz
 from actornum.testing.case import Case
-from actornum.testing.checklist import assert_properties
 from actornum.testing.conformance import assert_network_conforms, in_process
-from actornum.testing.liveness import (
+from actornum.testing.fuzzer.campaign import fuzz
+from actornum.testing.fuzzer.report import Report
+from actornum.testing.properties.checklist import assert_properties
+from actornum.testing.properties.liveness import (
     assert_loss_is_unbiased,
     assert_recovers,
     assert_resumes,
     assert_rides_out_loss,
 )
-from actornum.testing.properties import (
+from actornum.testing.properties.relations import (
+    assert_engines_agree,
+    assert_matrix_form,
+    assert_order_free,
+    assert_scales,
+)
+from actornum.testing.properties.safety import (
     assert_accounted,
     assert_certificate,
     assert_ends,
@@ -22,13 +29,6 @@ from actornum.testing.properties import (
     assert_replays,
     assert_theorems,
 )
-from actornum.testing.relations import (
-    assert_engines_agree,
-    assert_matrix_form,
-    assert_order_free,
-    assert_scales,
-)
-from actornum.testing.report import Report
 from actornum.testing.strategies import budgets, cases, fault_plans, problems, utilities
 
 __all__ = [

@@ -8,20 +8,23 @@ from typing import Any
 
 from actornum import formats
 from actornum.errors import InputError, InputWarning
-from actornum.lab import planning, scenario
-from actornum.lab.answer import Answer
-from actornum.lab.result import Result
-from actornum.lab.run import run
-from actornum.lab.settings import RunSettings
-from actornum.lab.solve import SolveSettings, solve
-from actornum.lab.validate import build, fields_of
+from actornum.lab.run.job import run
+from actornum.lab.run.result import Result
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.run.setup import setup_of
+from actornum.lab.settings import scenario
+from actornum.lab.settings.conditions import conditions_of
+from actornum.lab.settings.validation import build, fields_of
+from actornum.lab.solve.job import solve
+from actornum.lab.solve.result import Answer
+from actornum.lab.solve.settings import SolveSettings
 from actornum.methods.newton.rules import most_steps
 from actornum.methods.solver import Method
-from actornum.methods.solver.player import MOST_GOSSIP
+from actornum.methods.solver.actor import MOST_GOSSIP
 from actornum.network import Skew
 from actornum.network.durations import Distribution, seconds
-from actornum.network.member import election_hops
 from actornum.problem import Problem
+from actornum.protocols.spanning_tree import election_hops
 from actornum.testing.tap import Notes, Tap
 
 # A generous count of the exchanges and sums that a method makes for each dual iteration.
@@ -52,7 +55,7 @@ class Case:
             raise InputError(f"{path}: {'this is no scenario' if Path(path).exists() else 'no such'} file")
         own = {key: value for key, value in keywords.items() if isinstance(value, Method)}
         model = SolveSettings if "method" in found.table | keywords else RunSettings
-        problem, settings, _ = scenario.prepare(model, path, keywords | dict.fromkeys(own))
+        problem, settings, _ = scenario.prepare(model, path, keywords | dict.fromkeys(own), RunSettings)
         given = scenario.without_input(found.table | keywords).keys() & fields_of(model).keys()
         return cls(problem, **{key: getattr(settings, key) for key in sorted(given)} | own)
 
@@ -88,17 +91,13 @@ class Case:
     def notes(self) -> Notes:
         settings, actors = self.settings, len(self.problem.sources) + len(self.problem.links)
         if self.solves:
-            conditions = planning.conditions(settings)
-            steps, rounds = (
-                _REQUESTS * (settings.max_iterations + 1),
-                max(
-                    settings.max_iterations, 16 * MOST_GOSSIP
-                ),  # a request's sums, and their repeats, count on
-            )
+            conditions = conditions_of(settings)
+            steps = _REQUESTS * (settings.max_iterations + 1)
+            rounds = max(settings.max_iterations, 16 * MOST_GOSSIP)  # one request may gossip many sums
         else:
-            plan = planning.plan(settings)
-            conditions, steps = plan.conditions, settings.steps or most_steps(actors)
-            rounds = 2 * plan.options.max_rounds  # a sum over the tree after each counts twice
+            setup = setup_of(settings)
+            conditions, steps = setup.conditions, settings.steps or most_steps(actors)
+            rounds = 2 * setup.options.max_rounds  # a sum over the tree after each counts twice
         # The election's hops are rounds too. A crash or a skewed clock may start a wait anew.
         hops = election_hops(actors)
         skews = sum(seconds(f.ahead) + seconds(f.behind) for f in settings.faults if isinstance(f, Skew))

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from actornum.network import Delay, Drop, Duplicate, Fault, Faulty
-from actornum.network.member import ELECT, Member, Numbers
-from actornum.network.peer import Timing
+from actornum.protocols.reliable import Timing
+from actornum.protocols.spanning_tree import ELECT, Numbers, SpanningTreeActor
 from actornum.runtime import Actor, ActorError, Clock, DeadlockError, Message, Network, Phase, System
+from actornum.testing.properties.safety import require
 
 Sites: TypeAlias = Sequence[tuple[Network, Clock]]
 Connect: TypeAlias = Callable[
@@ -129,15 +130,10 @@ class _Bench:
             got, due = Counter(repr(message) for _, message in probe.got), Counter(map(repr, probe.due))
             if self.lossy:
                 got = Counter(set(got))
-            _require(not got - due, f"{address} should not have got {next(iter(got - due), '')}")
-            _require(not due - got, f"{address} did not get {next(iter(due - got), '')}")
-        _require(all(isinstance(count, int) for count in lost), "`send` must return a count")
+            require(not got - due, f"{address} should not have got {next(iter(got - due), '')}")
+            require(not due - got, f"{address} did not get {next(iter(due - got), '')}")
+        require(all(isinstance(count, int) for count in lost), "`send` must return a count")
         return sum(lost) // copies
-
-
-def _require(condition: bool, complaint: str) -> None:
-    if not condition:
-        raise AssertionError(complaint)
 
 
 async def _messages_arrive_once_and_unchanged(bench: _Bench) -> None:
@@ -150,7 +146,7 @@ async def _messages_arrive_once_and_unchanged(bench: _Bench) -> None:
         Message(SENDER, NUMBER.name, 1.0),
     ]
     lost = await bench.carry(messages, OTHERS)
-    _require(bench.lossy or lost == 0, f"`send` reported {lost} lost, and all arrived")
+    require(bench.lossy or lost == 0, f"`send` reported {lost} lost, and all arrived")
 
 
 async def _only_the_receivers_hear(bench: _Bench) -> None:
@@ -165,12 +161,12 @@ async def _a_burst_arrives_whole(bench: _Bench) -> None:
 async def _a_delay_holds_a_message_back(bench: _Bench) -> None:
     await bench.carry([Message(SENDER, NUMBER.name, 1.0)], OTHERS, delay=0.1)
     first = min(when for probe in bench.probes.values() for when, _ in probe.got)
-    _require(first >= 0.09, f"a message held for 0.1 s was read after {first:.3g} s")  # clocks may differ
+    require(first >= 0.09, f"a message held for 0.1 s was read after {first:.3g} s")  # clocks may differ
 
 
 async def _an_infinite_delay_loses_a_message_and_is_counted(bench: _Bench) -> None:
     lost = await bench.carry([Message(SENDER, NUMBER.name, 1.0)], OTHERS, delay=math.inf)
-    _require(lost >= len(OTHERS), f"`send` reported {lost} lost, not {len(OTHERS)}")
+    require(lost >= len(OTHERS), f"`send` reported {lost} lost, not {len(OTHERS)}")
 
 
 async def _a_full_mailbox_loses_messages(bench: _Bench) -> None:
@@ -189,7 +185,7 @@ async def _a_full_mailbox_loses_messages(bench: _Bench) -> None:
     for address, probe in bench.probes.items():
         probe.mailbox_size, probe.script = 4, flood if address == SENDER else doze
     await bench.run()
-    _require(max(held) <= 4, f"a mailbox for 4 held {max(held)}")
+    require(max(held) <= 4, f"a mailbox for 4 held {max(held)}")
 
 
 async def _an_actor_hears_again_after_a_crash(bench: _Bench) -> None:
@@ -208,10 +204,10 @@ async def _an_actor_hears_again_after_a_crash(bench: _Bench) -> None:
 
     bench.probes[SENDER].script = script
     await bench.run()
-    _require(any(message.body == 2.0 for _, message in victim.got), "nothing came after the restart")
+    require(any(message.body == 2.0 for _, message in victim.got), "nothing came after the restart")
 
 
-class _Adder(Member):
+class _Adder(SpanningTreeActor):
     total: Numbers = ()
 
     async def run(self) -> None:
@@ -224,8 +220,8 @@ async def _a_sum_is_exact_under_the_fault_layer(bench: _Bench) -> None:
     timing = Timing(timeout=0.005, retry=0.005, patience=30.0, grain=0.0)
     ring = [_Adder(one, (EVERYONE[n - 1], EVERYONE[n - 3]), timing) for n, one in enumerate(EVERYONE)]
     await bench.run(ring, [Delay("uniform:0ms,2ms"), Drop(0.2), Duplicate(0.3, "5ms")])
-    totals = [member.total for member in ring]
-    _require(totals == [(15.0,)] * 4, f"1 + 2 + 4 + 8 came to {totals}")
+    totals = [adder.total for adder in ring]
+    require(totals == [(15.0,)] * 4, f"1 + 2 + 4 + 8 came to {totals}")
 
 
 _RULES = (

@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 from hypothesis import strategies as st
 
 from actornum import network
-from actornum.lab.planning import PHASE_NAMES
+from actornum.lab.run.setup import PHASE_NAMES
 from actornum.methods.addresses import link_address, source_address
-from actornum.methods.solver import METHODS, Method, player
+from actornum.methods.solver import METHODS, Method, actor
 from actornum.network import Fault
 from actornum.problem import Problem, Utility, alpha_fair, log, log1p
 from actornum.testing.case import Case
@@ -18,7 +18,7 @@ T = TypeVar("T")
 
 MOST_ROUNDS = 300  # in a step of `run`, and dual iterations of `solve`: keeps a hopeless example short
 STEPS, ITERATIONS = (1, 3, 12, 40), (1, 10, MOST_ROUNDS)
-_SOLVE_PHASES = tuple(phase.name for phase in player.PHASES)
+_SOLVE_PHASES = tuple(phase.name for phase in actor.PHASES)
 _SPANS = ("5ms", "1ms", "20ms", "100ms", "500ms", "1h")
 
 
@@ -153,14 +153,16 @@ def cases(
     """
     method = method or draw(sometimes(pick(*METHODS), 4))
     drawn = draw(problems() if problem is None else problem)
-    weather = draw(pick("calm", "lossy", "healing", "healing", "stormy", "stormy"))
+    network_kind = draw(pick("calm", "lossy", "healing", "healing", "stormy", "stormy"))
     keywords: dict[str, Any] = {"engine": "actors"}
-    if weather in ("lossy", "stormy"):
-        keywords["drop"] = draw(pick(0.1, 0.3) if weather == "lossy" else pick(None, None, 0.1, 0.3, 0.6))
+    if network_kind in ("lossy", "stormy"):
+        keywords["drop"] = draw(
+            pick(0.1, 0.3) if network_kind == "lossy" else pick(None, None, 0.1, 0.3, 0.6)
+        )
         keywords["delay"] = draw(pick(None, "uniform:0ms,2ms", "exp:1ms", "lognormal:1ms,0.5"))
         keywords["timeout"] = draw(sometimes(pick("1ms", "300us", "10ms"), 5))
-    if weather in ("healing", "stormy"):
-        keywords["faults"] = draw(fault_plans(drawn, healing=weather == "healing", solve=bool(method)))
+    if network_kind in ("healing", "stormy"):
+        keywords["faults"] = draw(fault_plans(drawn, healing=network_kind == "healing", solve=bool(method)))
     elif not isinstance(method, Method):  # the tap, which ends an endless method, needs actors
         keywords["engine"] = draw(pick("actors", "actors", "array"))
     keywords |= draw(_solve_settings(method) if method else _run_settings())

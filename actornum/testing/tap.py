@@ -20,7 +20,7 @@ class Notes:
 
     most_steps: int
     most_rounds: int
-    longest_lull: float  # seconds in which nothing is sent but repeats and acknowledgements
+    longest_silence: float  # seconds in which nothing is sent but repeats and acknowledgements
     channels: set[tuple[str, str]] = field(default_factory=set)
     carried: int = 0
     lost: int = 0
@@ -53,13 +53,13 @@ class Tap(Network):
         return self._inner.cuts(address, step, phase, done)
 
     @property
-    def lull(self) -> float:
+    def silence(self) -> float:
         return self.system.clock.now - self._last_news
 
     def _time(self, message: Message) -> None:
         notes = self._notes
-        if self.lull > notes.longest_lull:
-            raise OverdueError(f"nothing new was sent for {self.lull:.4g} s, and no actor gave up")
+        if self.silence > notes.longest_silence:
+            raise OverdueError(f"nothing new was sent for {self.silence:.4g} s, and no actor gave up")
         if message.step > notes.most_steps or message.round > notes.most_rounds:
             raise OverdueError(f"it reached round {message.round} of step {message.step}, past its cap")
         if message.kind == "reliable":

@@ -97,7 +97,7 @@ def sharp_radius(trial: Trial) -> Check:
 
 
 def _radius(rule: Rule, trial: Trial, radius: float, limits: dict[int, float]) -> Check:
-    """A radius is a limit. A finite run breaks it only by leaving the envelope that tends to it."""
+    """The radius is only reached in the limit, so a run violates it only by passing its step's envelope."""
     tail = list(trial.tail())
     if len(tail) < TAIL or any(k not in limits for k, _ in tail):
         return rule.skip(f"{TOO_SHORT}: it did not end with {TAIL} full steps inside the envelope's reach")

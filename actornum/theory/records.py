@@ -48,7 +48,7 @@ class Measure(msgspec.Struct, frozen=True, kw_only=True):
     suboptimality: float  # after the step
     resolution: float  # rounding in λ, λ̃ and ‖γ‖
     value_resolution: float  # rounding in f − f*, which is about λ²/2
-    reach: float  # max −Δx̃ⱼ/xⱼ
+    reach: float  # max −Δx̃ⱼ/xⱼ: a stepsize of 1/reach would hit the boundary
     least: float  # min xⱼ⁺/xⱼ
     imbalance: float  # the largest miss of Ax = c, AΔx̃ = 0 or update (9), relative
     disagreement: float

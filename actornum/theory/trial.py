@@ -41,9 +41,11 @@ class Trial:
         return self.numbered(max(len(self.steps) - TAIL, 0) + 1)
 
     def direction_error(self, k: int, step: Measure) -> Case:
-        """Assumption 2. Rounding is no excuse where the rounds hit their cap chasing a budget below it."""
-        hopeless = step.capped and self.budget.eps < step.resolution**2
-        return Case(k, step.error, self.budget.allowance(step.inexact), 0.0 if hopeless else step.resolution)
+        """Assumption 2, allowing for rounding, unless ε is below rounding and so the rounds hit their cap."""
+        unreachable = step.capped and self.budget.eps < step.resolution**2
+        return Case(
+            k, step.error, self.budget.allowance(step.inexact), 0.0 if unreachable else step.resolution
+        )
 
     def theta_error(self, k: int, step: Measure, limit: float) -> Case:
         return Case(k, step.tau, limit, step.resolution + GOSSIP_ROUNDING * step.inexact)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
-from actornum.theory import neighborhood, promises, theorems
+from actornum.theory import invariants, neighborhood, theorems
 from actornum.theory.check import Check
 from actornum.theory.trial import Trial
 
@@ -24,11 +24,11 @@ CHECKS = (
     neighborhood.paper_radius,
     neighborhood.sharp_step,
     neighborhood.sharp_radius,
-    promises.feasibility,
-    promises.stepsize,
-    promises.no_overload,
-    promises.budget,
-    promises.certificate,
+    invariants.feasibility,
+    invariants.stepsize,
+    invariants.no_overload,
+    invariants.budget,
+    invariants.certificate,
 )
 RADII = neighborhood.PAPER_RADIUS.name, neighborhood.SHARP_RADIUS.name
 

@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 
 import actornum
 from actornum.cli import cli
-from actornum.lab import answer
 from actornum.methods.newton import rules
 from actornum.methods.solver import Link, Method, Source
-from actornum.testing import Case, assert_properties, fuzz, search
+from actornum.testing import Case, assert_properties, fuzz
+from actornum.testing.fuzzer import search
 
 
 @pytest.fixture(autouse=True)
@@ -51,7 +51,7 @@ def test_a_failure_is_shrunk_to_a_file_that_shows_it_again(monkeypatch):
 
 
 def test_a_failure_of_solve_is_saved_without_being_asked_and_run_accepts_it(monkeypatch):
-    monkeypatch.setattr(answer, "certified_gap", lambda *_: 0.0)
+    monkeypatch.setattr("actornum.lab.solve.result.certified_gap", lambda *_: 0.0)
     text = call("fuzz --method newton-cg", 1).stdout
     assert "BROKEN    certificate" in call(text.splitlines()[-1].removeprefix("Replay").strip(), 1).stdout
     (folder,) = Path().iterdir()

@@ -8,7 +8,7 @@ import pytest
 
 from actornum.formats import from_document, load, readers, to_document
 from actornum.formats.records import resolve
-from actornum.lab.solve import solve
+from actornum.lab.solve.job import solve
 
 FOLDER = os.environ.get("ACTORNUM_SAMPLES")
 EXPECTED = json.loads(Path(FOLDER, "expected.json").read_bytes())["files"] if FOLDER else {}

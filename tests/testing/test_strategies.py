@@ -3,12 +3,13 @@ import pytest
 from hypothesis import Phase, given, seed, settings
 from hypothesis import strategies as st
 
-from actornum.lab.planning import PHASE_NAMES, check_aims
-from actornum.methods.solver import METHODS, player
+from actornum.lab.run.setup import PHASE_NAMES
+from actornum.lab.settings.conditions import check_aims
+from actornum.methods.solver import METHODS, actor
 from actornum.network.faults import KINDS
 from actornum.testing import Case, budgets, cases, fault_plans, problems
-from actornum.testing.search import no_litter
-from actornum.testing.shrink import simpler
+from actornum.testing.fuzzer.search import no_litter
+from actornum.testing.fuzzer.shrink import simpler
 from actornum.theory import bounds
 
 
@@ -50,7 +51,7 @@ def test_budgets_lie_on_the_side_asked_for(inside):
 @pytest.mark.parametrize("solve", [False, True])
 def test_fault_plans_have_every_kind_and_aim_at_what_exists(small, solve):
     faults = [fault for plan in sample(fault_plans(small, healing=True, solve=solve)) for fault in plan]
-    check_aims(faults, small, [phase.name for phase in player.PHASES] if solve else PHASE_NAMES)
+    check_aims(faults, small, [phase.name for phase in actor.PHASES] if solve else PHASE_NAMES)
     assert {fault.kind for fault in faults} == set(KINDS)
     assert all(fault.until for fault in faults)
 

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 from msgspec.structs import replace
 
-from actornum.lab.blocking import block
-from actornum.lab.run import Job
-from actornum.lab.scenario import prepare
-from actornum.lab.settings import RunSettings
+from actornum.lab.run.job import RunJob
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.settings.scenario import prepare
 from actornum.theory import fit, verdict
 from actornum.theory.bounds import Budget
 from actornum.theory.exact import Point
@@ -22,8 +21,8 @@ DAMPED, FULL = 0, -3
 
 @pytest.fixture(scope="module")
 def observer(small):
-    job = Job(prepare(RunSettings, small, {"errors": "certify", "trace": True}))
-    block(job.work())
+    job = RunJob(prepare(RunSettings, small, {"errors": "certify", "trace": True}))
+    job.run()
     return job.observers[0]
 
 

@@ -1,10 +1,10 @@
-"""`network.gossip.Gossip` for all sources, or all links, at once."""
+"""`protocols.gossip.Gossip` for all sources, or all links, at once."""
 
 from typing import Any
 
 import numpy as np
 
-from actornum.network.gossip import KEPT, estimate, portion
+from actornum.protocols.gossip import KEPT, estimate, portion
 
 
 class Gossipers:

@@ -9,24 +9,24 @@ import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 from scipy import sparse
 
-from actornum.engines.plan import Conditions, Cost, Messages
-from actornum.engines.simulation import explain_stall
+from actornum.engines.interface import Conditions, Messages, Part
+from actornum.engines.stall import explain_stall
 from actornum.engines.udp import split
-from actornum.engines.udp.plan import Deployment, Transport, timing
-from actornum.engines.udp.process import LostError
-from actornum.engines.udp.shard import Account, Cast, News
-from actornum.engines.udp.workers import Worker, cores, on_cluster, on_this_machine
+from actornum.engines.udp.deployment import Deployment, Transport, timing
+from actornum.engines.udp.shard import Account, Assignment, News
+from actornum.engines.udp.workers import Worker, on_cluster, on_this_machine
 from actornum.errors import InputError, quote
 from actornum.network.datagram import KEY_BYTES, Home
-from actornum.network.peer import Peer
+from actornum.protocols.reliable import ReliableActor
 from actornum.runtime import Phase
+from actornum.workers.child import LostError, cores
 
 LONGEST_ADDRESS = 500  # bytes: an election's message holds two
 POLL = 0.1  # seconds between collections
@@ -36,37 +36,35 @@ FAREWELL = 3.0  # for the last reports
 
 
 class Coordinator:
-    """`costs` has one for each part, with all the messages in the first. They are right however it ends."""
+    """Runs all parts side by side. The first part's cost gets all the messages, however the run ends."""
 
     def __init__(
         self,
-        parts: Sequence[Sequence[Peer]],
+        parts: Sequence[Part],
         phases: Sequence[Phase[Any]],
         conditions: Conditions,
-        watch: Callable[[str, float, object], None],
-        costs: Sequence[Cost],
         transport: Transport,
     ) -> None:
-        self.whole = False  # whether every report that was made has come
-        self._peers = [(part, peer) for part, peers in enumerate(parts) for peer in peers]
+        self._whole = False  # whether every report that was made has come
+        self._parts = parts
+        self._actors = [(number, actor) for number, part in enumerate(parts) for actor in part.actors]
+        self._watchers = {actor.address: part.watch for part in parts for actor in part.actors}
         self._phases = phases
         self._conditions = conditions
-        self._watch = watch
-        self._costs = costs
         self._transport = transport
         self._workers: list[Worker] = []
         self._accounts: dict[str, Account] = {}
         self._stall = ""
-        for _, peer in self._peers:
-            if len(peer.address.encode(errors="replace")) > LONGEST_ADDRESS:
+        for _, actor in self._actors:
+            if len(actor.address.encode(errors="replace")) > LONGEST_ADDRESS:
                 raise InputError(
-                    f"{quote(peer.address)}: over udp, a name has at most {LONGEST_ADDRESS} bytes"
+                    f"{quote(actor.address)}: over udp, a name has at most {LONGEST_ADDRESS} bytes"
                 )
 
     async def run(self, deployment: Deployment) -> None:
         start = on_cluster if deployment.scheduler else on_this_machine
         try:
-            async with start(deployment, len(self._peers)) as self._workers:
+            async with start(deployment, len(self._actors)) as self._workers:
                 self._transport.workers = [worker.name for worker in self._workers]
                 await self._set_up(deployment)
                 await self._follow()
@@ -76,12 +74,14 @@ class Coordinator:
             self._settle()
 
     async def _set_up(self, deployment: Deployment) -> None:
-        graph, workers = _graph([peer for _, peer in self._peers]), self._workers
+        graph, workers = _graph([actor for _, actor in self._actors]), self._workers
         sites = split.split(graph, len(workers))
         self._transport.channels, self._transport.crossing = graph.nnz // 2, split.crossing(graph, sites)
         key = secrets.token_bytes(KEY_BYTES)
-        casts = zip(workers, self._casts(sites.tolist()), strict=True)
-        endpoints = await _all(worker.ask("load", cast, key, worker.host) for worker, cast in casts)
+        assignments = zip(workers, self._assignments(sites.tolist()), strict=True)
+        endpoints = await _all(
+            worker.ask("load", assignment, key, worker.host) for worker, assignment in assignments
+        )
         await self._ask("introduce", endpoints)
         trip = 0.0
         for worker, trips in zip(workers, await self._ask("greet", GREETING), strict=True):
@@ -99,16 +99,18 @@ class Coordinator:
         await self._ask("prepare", waits)
         await self._ask("start")
 
-    def _casts(self, sites: list[int]) -> list[Cast]:
-        homes = {peer.address: Home(sites[number], number) for number, (_, peer) in enumerate(self._peers)}
+    def _assignments(self, sites: list[int]) -> list[Assignment]:
+        homes = {actor.address: Home(sites[number], number) for number, (_, actor) in enumerate(self._actors)}
         faults, seed = self._conditions.faults, self._conditions.seed
-        casts = [Cast(site, {}, {}, self._phases, faults, seed) for site in range(len(self._workers))]
-        for site, (part, peer) in zip(sites, self._peers, strict=True):
-            casts[site].parts.setdefault(part, []).append(peer)
-            casts[site].homes.update(
-                (address, homes[address]) for address in (peer.address, *peer.neighbours)
+        assignments = [
+            Assignment(site, {}, {}, self._phases, faults, seed) for site in range(len(self._workers))
+        ]
+        for site, (part, actor) in zip(sites, self._actors, strict=True):
+            assignments[site].parts.setdefault(part, []).append(actor)
+            assignments[site].homes.update(
+                (address, homes[address]) for address in (actor.address, *actor.neighbours)
             )
-        return casts
+        return assignments
 
     async def _follow(self) -> None:
         """Collect to the end. Ctrl-C must not cut into a call, or its reports would be lost."""
@@ -133,7 +135,7 @@ class Coordinator:
         for last in (lambda: self._ask("halt"), self._collect, self._count):
             with contextlib.suppress(LostError):
                 await last()
-        self.whole = not any(worker.lost for worker in self._workers)
+        self._whole = not any(worker.lost for worker in self._workers)
 
     async def _collect(self) -> bool:
         """True once the run is over."""
@@ -141,7 +143,7 @@ class Coordinator:
         async def collect(worker: Worker) -> bool:
             news: News = await worker.ask("news")
             for report in news.reports:
-                self._watch(*report)
+                self._watchers[report[0]](*report)
             self._stall = self._stall or news.stall
             return news.finished
 
@@ -160,7 +162,7 @@ class Coordinator:
         return await _all(worker.ask(method, *arguments) for worker in self._living())
 
     def _settle(self) -> None:
-        accounts, transport, first = self._accounts.values(), self._transport, self._costs[0]
+        accounts, transport, first = self._accounts.values(), self._transport, self._parts[0].cost
         messages, wire, ignored = Counter[str](), Counter[str](), Counter(transport.ignored)
         for account in accounts:
             messages.update(msgspec.structs.asdict(account.cost.messages))
@@ -168,7 +170,7 @@ class Coordinator:
             ignored.update(traffic.pop("ignored"))
             wire.update(traffic)
             for part, hops in account.hops.items():
-                self._costs[part].hops |= hops
+                self._parts[part].cost.hops |= hops
         messages["dropped"] += max(wire["messages_sent"] - wire["messages_delivered"], 0)
         first.messages = Messages(**messages)
         first.time = max((account.cost.time or 0.0 for account in accounts), default=0.0)
@@ -180,9 +182,11 @@ class Coordinator:
         elif self._stall:
             down = {address for account in accounts for address in account.down}
             silent = {address: others for one in accounts for address, others in one.unanswered.items()}
-            explain_stall(first, self._stall, down, silent, [peer for _, peer in self._peers])
-        for cost in self._costs:
-            cost.stall = first.stall
+            explain_stall(first, self._stall, down, silent, [actor for _, actor in self._actors])
+        for each in self._parts:
+            each.cost.stall = first.stall
+            if self._whole:
+                each.finish()
 
 
 async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:
@@ -194,8 +198,8 @@ async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:
     return results
 
 
-def _graph(peers: Sequence[Peer]) -> Any:
-    numbers = {peer.address: number for number, peer in enumerate(peers)}
-    ends = [numbers[address] for peer in peers for address in peer.neighbours]
-    starts = np.cumsum([0, *(len(peer.neighbours) for peer in peers)])
-    return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(len(peers), len(peers)))
+def _graph(actors: Sequence[ReliableActor]) -> Any:
+    numbers = {actor.address: number for number, actor in enumerate(actors)}
+    ends = [numbers[address] for actor in actors for address in actor.neighbours]
+    starts = np.cumsum([0, *(len(actor.neighbours) for actor in actors)])
+    return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(len(actors), len(actors)))

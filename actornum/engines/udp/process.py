@@ -1,112 +1,85 @@
-"""A shard in a child process, called over its pipes.
-
-The child imports no script of the user's. It exits when its pipe closes, which it does however the
-parent ends.
-"""
+"""A shard in a child process: the parent's end, and the child's life."""
 
 import asyncio
-import contextlib
 import os
+import pickle
 import selectors
-import signal
-import subprocess
-import sys
-import threading
 import traceback
 import weakref
 from concurrent.futures import ThreadPoolExecutor
-from typing import IO
 
-from actornum.engines.udp.calls import perform
+import numpy as np
 
-
-class LostError(Exception):
-    """A worker is gone. The message says how."""
+from actornum.engines.udp.shard import Shard
+from actornum.errors import InputError
+from actornum.workers.child import Child, attend
+from actornum.workers.pickling import dumps, failure, success
 
 
 class Process:
-    """The parent's end. Dask runs it as one of its actors, so it deals in bytes."""
+    """Dask runs it as one of its actors, so it deals in bytes."""
 
     def __init__(self) -> None:
-        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        self._child = subprocess.Popen(
-            [sys.executable, "-u", "-P", "-c", f"from {__name__} import serve; serve()"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **threads, "PYTHONPATH": os.pathsep.join(map(str, sys.path))},
-            start_new_session=True,  # Ctrl-C is for the parent to handle
-        )
-        self._thread = ThreadPoolExecutor(1)
+        self._child, self._thread = Child(serve), ThreadPoolExecutor(1)
         self.kill = weakref.finalize(self, _kill, self._child, self._thread)
 
     async def pid(self) -> int:
-        return self._child.pid
+        return self._child.process.pid
 
     async def call(self, data: bytes) -> bytes:
-        return await asyncio.wrap_future(self._thread.submit(_exchange, self._child, data))
+        return await asyncio.wrap_future(self._thread.submit(self._child.exchange, data))
 
     async def close(self) -> None:
         self.kill()
 
 
-def _exchange(child: "subprocess.Popen[bytes]", data: bytes) -> bytes:
-    assert child.stdin
-    assert child.stdout
-    with contextlib.suppress(OSError, EOFError, ValueError):
-        _write(child.stdin, data)
-        return _read(child.stdout)
-    status = child.wait()
-    raise LostError(f"was killed by signal {-status}" if status < 0 else f"exited with status {status}")
-
-
-def _kill(child: "subprocess.Popen[bytes]", thread: ThreadPoolExecutor) -> None:
+def _kill(child: Child, thread: ThreadPoolExecutor) -> None:
     child.kill()
-    with contextlib.suppress(OSError), child:  # closes the pipes and reaps it
-        thread.shutdown(wait=False, cancel_futures=True)
+    thread.shutdown(wait=False, cancel_futures=True)
 
 
-def _write(pipe: IO[bytes], data: bytes) -> None:
-    pipe.write(len(data).to_bytes(8) + data)
-    pipe.flush()
-
-
-def _read(pipe: IO[bytes]) -> bytes:
-    size = int.from_bytes(pipe.read(8))
-    if not size or len(data := pipe.read(size)) < size:
-        raise EOFError
-    return data
+def request(method: str, *arguments: object) -> bytes:
+    """A call to one of the shard's methods."""
+    try:
+        return dumps((method, arguments))
+    except Exception as error:
+        raise _unsendable(error) from error
 
 
 def serve() -> None:
-    """The child's life. A thread reads, so that a closed pipe is noticed whatever the actors do."""
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a stray print must not end up among the replies
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    import numpy as np
-
-    from actornum.engines.udp.shard import Shard
-
     np.seterr(all="ignore")  # overflow is a result, as in a simulated run
     shard = Shard()
     loop = asyncio.SelectorEventLoop(selectors.SelectSelector())  # epoll rounds waits up to a millisecond
 
     async def answer(data: bytes) -> None:
         shard.asked.clear()
-        _write(replies, await perform(shard, data))
+        reply(await _perform(shard, data))
 
-    def listen() -> None:
-        try:
-            while True:
-                data = _read(sys.stdin.buffer)
-                shard.asked.set()
-                asyncio.run_coroutine_threadsafe(answer(data), loop)
-        finally:
-            os._exit(0)
+    def on_request(data: bytes) -> None:
+        shard.asked.set()
+        asyncio.run_coroutine_threadsafe(answer(data), loop)
 
-    threading.Thread(target=listen, daemon=True).start()
+    reply = attend(on_request)
     try:
         loop.run_forever()
     except BaseException:  # such as SystemExit from a user's code
         traceback.print_exc()
     os._exit(1)
+
+
+async def _perform(shard: Shard, data: bytes) -> bytes:
+    try:
+        try:
+            method, arguments = pickle.loads(data)
+        except Exception as error:
+            raise _unsendable(error) from error
+        return success(await getattr(shard, method)(*arguments))
+    except Exception as error:
+        return failure(error)
+
+
+def _unsendable(error: Exception) -> InputError:
+    return InputError(
+        f"a utility, fault or method of yours cannot be sent to the workers ({type(error).__name__}: "
+        f"{error}); it must pickle, and they must be able to import what it uses. Or use --engine actors"
+    )

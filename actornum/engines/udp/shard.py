@@ -8,22 +8,23 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from actornum.engines.plan import Cost
-from actornum.engines.simulation import account, unanswered
+from actornum.engines.interface import Cost
+from actornum.engines.simulated import account
+from actornum.engines.stall import unanswered
 from actornum.network import Fault, Faulty
 from actornum.network.datagram import Codec, Home
-from actornum.network.peer import Peer, StalledError, Timing
 from actornum.network.udp import Endpoint, Traffic, Udp
+from actornum.protocols.reliable import ReliableActor, StalledError, Timing
 from actornum.runtime import ActorError, Phase, RealClock, System
 
 MOST_REPORTS = 200_000  # that wait to be collected; past it, the actors pause
 
 
-class Cast(NamedTuple):
+class Assignment(NamedTuple):
     """All that a shard is given. It knows no other actors than its own, and their neighbours' addresses."""
 
     site: int
-    parts: dict[int, list[Peer]]
+    parts: dict[int, list[ReliableActor]]
     homes: dict[str, Home]
     phases: Sequence[Phase[Any]]
     faults: Sequence[Fault]
@@ -53,10 +54,10 @@ class Shard:
         self._stall = ""
         self._alive_at = 0.0
 
-    async def load(self, cast: Cast, key: bytes, host: str) -> Endpoint:
-        self._cast = cast
-        self._peers = [peer for peers in cast.parts.values() for peer in peers]
-        self._udp = Udp(Codec(key, cast.site, cast.homes, cast.phases), host)
+    async def load(self, assignment: Assignment, key: bytes, host: str) -> Endpoint:
+        self._assignment = assignment
+        self._actors = [actor for actors in assignment.parts.values() for actor in actors]
+        self._udp = Udp(Codec(key, assignment.site, assignment.homes, assignment.phases), host)
         return self._udp.endpoint
 
     async def introduce(self, endpoints: Sequence[Endpoint]) -> None:
@@ -68,15 +69,15 @@ class Shard:
     async def prepare(self, timing: Timing) -> None:
         self._udp.deafen()  # a shard that starts sooner may send before this one has mailboxes
         self._patience = timing.patience
-        for peer in self._peers:
-            peer.timing, peer.grain = timing, timing.grain
+        for actor in self._actors:
+            actor.timing, actor.grain = timing, timing.grain
         gc.freeze()  # a collection that walks all the imports would cost a slot
 
     async def start(self) -> None:
-        cast = self._cast
+        assignment = self._assignment
         self._clock = RealClock(listening=True)
-        self._network = Faulty(cast.faults, self._udp, f"{cast.seed}/shard {cast.site}")
-        self._system = System(self._peers, self._network, self._clock, self._watch)
+        self._network = Faulty(assignment.faults, self._udp, f"{assignment.seed}/shard {assignment.site}")
+        self._system = System(self._actors, self._network, self._clock, self._watch)
         self._task = asyncio.create_task(self._run())
         await asyncio.sleep(0)
 
@@ -96,12 +97,12 @@ class Shard:
         system, cost = self._system, Cost()
         if self._halted:
             self._udp.flush()
-        account(cost, system, self._network, self._peers)
-        hops = {part: Counter[str]() for part in self._cast.parts}
-        for part, peers in self._cast.parts.items():
-            for peer in peers:
-                hops[part] |= peer.hops
-        return Account(cost, hops, self._udp.traffic, list(system.down), unanswered(self._peers))
+        account(cost, system, self._network, self._actors)
+        hops = {part: Counter[str]() for part in self._assignment.parts}
+        for part, actors in self._assignment.parts.items():
+            for actor in actors:
+                hops[part] |= actor.hops
+        return Account(cost, hops, self._udp.traffic, list(system.down), unanswered(self._actors))
 
     async def halt(self) -> None:
         self._halted = True

@@ -3,15 +3,16 @@
 import asyncio
 import contextlib
 import ipaddress
-import os
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from actornum.engines.udp.calls import outcome, request
-from actornum.engines.udp.plan import AS_DASK, Deployment
-from actornum.engines.udp.process import LostError, Process
+from actornum.engines.udp.deployment import AS_DASK, Deployment
+from actornum.engines.udp.process import Process, request
 from actornum.errors import InputError, quote
+from actornum.workers.child import LostError
+from actornum.workers.cluster import import_dask
+from actornum.workers.pickling import outcome
 
 T = TypeVar("T")
 
@@ -49,10 +50,6 @@ async def _unless_silent(call: Awaitable[T]) -> T:
     raise LostError(f"did not answer for {SILENCE} s")
 
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 @contextlib.asynccontextmanager
 async def on_this_machine(deployment: Deployment, most: int) -> AsyncIterator[list[Worker]]:
     with contextlib.ExitStack() as stack:
@@ -72,11 +69,7 @@ async def on_this_machine(deployment: Deployment, most: int) -> AsyncIterator[li
 @contextlib.asynccontextmanager
 async def on_cluster(deployment: Deployment, most: int) -> AsyncIterator[list[Worker]]:
     """Each process is a Dask actor. If this client vanishes, Dask drops them, which kills their children."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('a scheduler needs Dask: pip install "dask[distributed]"') from None
-    dask: Any = distributed
+    dask = import_dask()
     where = f"scheduler {quote(deployment.scheduler)}"
     async with contextlib.AsyncExitStack() as stack:
         try:

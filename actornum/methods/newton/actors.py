@@ -11,6 +11,7 @@ from typing import ClassVar
 
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
 from actornum.methods.newton import rules
+from actornum.methods.newton.dual_iteration import DualIteration
 from actornum.methods.newton.messages import (
     AGREE,
     COMMIT,
@@ -29,15 +30,15 @@ from actornum.methods.newton.messages import (
     Setup,
     SourceMoved,
 )
-from actornum.methods.newton.rules import Decision, Options, Splitting, Terms, Vote
-from actornum.network.gossip import Gossip
-from actornum.network.member import Member, total
-from actornum.network.peer import Timing
-from actornum.network.rounds import Rounds
+from actornum.methods.newton.rules import Decision, Options, Terms, Vote
 from actornum.problem import Problem, Utility
+from actornum.protocols.gossip import Gossip
+from actornum.protocols.reliable import Timing
+from actornum.protocols.rounds import Rounds
+from actornum.protocols.spanning_tree import SpanningTreeActor, total
 
 
-class Agent(Member):
+class NewtonActor(SpanningTreeActor):
     """What sources and links do alike: the outline of a step, and the sums in it."""
 
     leads: ClassVar[bool]  # speaks first in a round
@@ -76,8 +77,8 @@ class Agent(Member):
             gossip_capped = not self.gossip.rounds.cut
         elif summed is None:
             (summed,) = await self.reduce(CONSENSUS, (term,))
-        reach, brink = self.headroom()
-        vote = Vote(*await self.reduce(AGREE, Vote.cast(summed, reach, capped, brink), max))
+        shrinkage, at_boundary = self.distance_to_boundary()
+        vote = Vote(*await self.reduce(AGREE, Vote.cast(summed, shrinkage, capped, at_boundary), max))
         rounds = (self.hops[CONSENSUS.name] - hops) // 2
         await self.commit(vote, Effort(dual.done, rounds, dual.missed, capped or gossip_capped, certificate))
         self.dual_rounds = dual.done
@@ -120,14 +121,14 @@ class Agent(Member):
     def certificate_term(self) -> float: ...
 
     @abstractmethod
-    def headroom(self) -> tuple[float, bool]:
-        """This coordinate's reach, and whether it is about to round to zero."""
+    def distance_to_boundary(self) -> tuple[float, bool]:
+        """This coordinate's shrinkage −Δx̃ⱼ/xⱼ, and whether it is about to round to zero."""
 
     @abstractmethod
     async def commit(self, vote: Vote, effort: Effort) -> None: ...
 
 
-class Source(Agent):
+class Source(NewtonActor):
     leads = True
 
     def __init__(
@@ -146,22 +147,21 @@ class Source(Agent):
         self._own = own = rules.source_terms(self.utility, self.rate, self.options.mu)
         heard = await self.hear(PILOT)
         pilots, prices = zip(*heard.values(), strict=True)
-        self.tell(
-            SETUP, Setup(own.inverse, own.gradient, own.inverse * total(pilots), own.inverse * total(prices))
-        )
+        first = DualIteration.message(own.inverse, total(prices))
+        self.tell(SETUP, Setup(own.inverse, own.gradient, own.inverse * total(pilots), first))
         return own, Rounds(self, DUAL, dict(zip(heard, prices, strict=True)), leads=True)
 
     async def dual_rounds_and_direction(self, dual: Rounds[float]) -> None:
         inverse, prices = self._own.inverse, dual.heard.values()
         while await dual.turn():
-            dual.say(inverse * total(prices))  # step 2.a
+            dual.say(DualIteration.message(inverse, total(prices)))  # step 2.a
         dual.heard.update(await self.hear(PRICE))
         self.move = self.tell(DIRECTION, rules.direction(self._own, total(prices)))
 
     def certificate_term(self) -> float:
         return 0.0
 
-    def headroom(self) -> tuple[float, bool]:
+    def distance_to_boundary(self) -> tuple[float, bool]:
         return -self.move / self.rate, self.rate < self._floor
 
     async def commit(self, vote: Vote, effort: Effort) -> None:
@@ -180,7 +180,7 @@ class Source(Agent):
         self.rate, self.decision, self.finished = rate, decision, bool(decision.ending)
 
 
-class Link(Agent):
+class Link(NewtonActor):
     leads = False
 
     def __init__(
@@ -197,15 +197,15 @@ class Link(Agent):
         self.price = self.tell(PILOT, Pilot(1.0, self._first_price)).price
         heard = await self.hear(SETUP)
         inverses, gradients, pilots, prices = zip(*heard.values(), strict=True)
-        pulls = total(inverse * gradient for inverse, gradient in zip(inverses, gradients, strict=True))
+        weighted = total(inverse * gradient for inverse, gradient in zip(inverses, gradients, strict=True))
         own = rules.link_terms(self.slack, self.options.mu)
-        self._row = Splitting.of(own, total(inverses), pulls, total(pilots))
+        self._row = DualIteration(own, total(inverses), weighted, total(pilots), self.options.relax)
         return own, Rounds(self, DUAL, dict(zip(heard, prices, strict=True)), leads=False)
 
     async def dual_rounds_and_direction(self, dual: Rounds[float]) -> None:
-        row, relax, weighted_prices = self._row, self.options.relax, dual.heard.values()
+        row, weighted_prices = self._row, dual.heard.values()
         while await dual.turn():
-            price = row.update(self.price, total(weighted_prices), relax)  # step 2.b
+            price = row.update(self.price, total(weighted_prices))  # step 2.b
             self.price = math.nan if row.blown_up(price) else price
             dual.say(self.price)
         self.price = self.tell(PRICE, self.price)
@@ -214,10 +214,10 @@ class Link(Agent):
     def certificate_term(self) -> float:
         return float(rules.certificate_term(self._row.own, self.move, self.price))
 
-    def headroom(self) -> tuple[float, bool]:
-        if rules.at_brink(self.slack, self.capacity):
+    def distance_to_boundary(self) -> tuple[float, bool]:
+        if rules.slack_vanishes(self.slack, self.capacity):
             return 0.0, True
-        return -self.move / rules.room(self.slack, self.capacity), False
+        return -self.move / rules.usable_slack(self.slack, self.capacity), False
 
     async def commit(self, vote: Vote, effort: Effort) -> None:
         rates, last = zip(*(await self.hear(COMMIT)).values(), strict=True)
@@ -228,7 +228,7 @@ class Link(Agent):
         self._first_price = 0.0 if self.options.cold else self.price
 
 
-def cast(problem: Problem, timing: Timing, options: Options) -> tuple[list[Source], list[Link]]:
+def make_actors(problem: Problem, timing: Timing, options: Options) -> tuple[list[Source], list[Link]]:
     """The actors of one connected part, each with its own piece of the problem."""
     sources = [
         Source(source_address(source), links_of(problem, i), problem.utilities[i], timing, options)

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from actornum.methods.newton.rules import Decision
-from actornum.network.member import ELECT, SYNC, Numbers
+from actornum.protocols.spanning_tree import ELECT, SYNC, Numbers
 from actornum.runtime import Phase
 
 

@@ -4,10 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, TypeAlias
 
+from actornum.methods.newton.stepsize import safeguarded, stepsize
 from actornum.problem.utility import Real, Utility
 
 FULL_STEPS = 20  # this many in a row count as converged
-CAPPED_STEPS = 2  # this many in a row at the cap on rounds end the run; one may be an outage
+CAPPED_STEPS = 2  # this many in a row at the cap on rounds end the run; a single one may be an outage
 SLACK_FLOOR = 1e-13  # of the capacity: a smaller slack is lost in the rounding of c − Rs
 RATE_FLOOR = 1e-30  # of the starting rate
 
@@ -50,29 +51,6 @@ def link_terms(slack: Real, mu: float) -> Terms:
     return Terms(-mu / slack, slack * slack / mu)
 
 
-class Splitting(NamedTuple):
-    """A link's row of equations (6) and (7)."""
-
-    own: Terms
-    target: Real  # −AH⁻¹∇f
-    diagonal: Real  # D + B̄
-
-    @classmethod
-    def of(cls, own: Terms, inverses: Real, pulls: Real, pilots: Real) -> "Splitting":
-        """From the sums over the link's sources of H⁻¹, of H⁻¹∇f, and of the weighted pilot price."""
-        d = inverses + own.inverse  # step 1.a
-        b_bar = pilots - inverses  # step 1.c
-        return cls(own, -pulls - own.inverse * own.gradient, d + b_bar)
-
-    def update(self, price: Real, weighted_prices: Real, relax: float) -> Real:
-        """Iteration (8), given the sum of the sources' Π."""
-        return price + relax * (self.target - weighted_prices - self.own.inverse * price) / self.diagonal
-
-    def blown_up(self, price: Real) -> Real:
-        """Whether the iteration has plainly diverged. Stopping here keeps later squares finite."""
-        return price * price * self.own.inverse > 1e100
-
-
 def direction(own: Terms, route_price: Real) -> Real:
     """Equation (5), for a source."""
     return -own.inverse * (own.gradient + route_price)
@@ -98,12 +76,12 @@ def next_batch(done: int, before: int, most: int) -> int:
     return min(max(done // 2, 4) if done else max(before // 2, 1), most - done)
 
 
-def room(slack: Real, capacity: Real) -> Real:
+def usable_slack(slack: Real, capacity: Real) -> Real:
     """How far a slack may fall and stay clear of rounding."""
     return slack - SLACK_FLOOR * capacity
 
 
-def at_brink(slack: Real, capacity: Real) -> Real:
+def slack_vanishes(slack: Real, capacity: Real) -> Real:
     return slack < 4 * SLACK_FLOOR * capacity
 
 
@@ -111,16 +89,16 @@ class Vote(NamedTuple):
     """What the actors agree on: the largest of each, over all of them."""
 
     theta: float
-    reach: float  # −Δx̃ⱼ/xⱼ: a stepsize of 1/reach hits the boundary
+    shrinkage: float  # −Δx̃ⱼ/xⱼ, so that the step to the boundary is 1/shrinkage
     capped: float  # 1 if the dual rounds ran to their cap
-    brink: float  # 1 if a rate or a slack is about to round to zero
+    at_boundary: float  # 1 if a rate or a slack is about to round to zero
 
     @classmethod
-    def cast(cls, decrement_squared: float, reach: float, capped: bool, brink: bool) -> "Vote":
+    def cast(cls, decrement_squared: float, shrinkage: float, capped: bool, at_boundary: bool) -> "Vote":
         # NaN has no order, so it would make the largest depend on who is heard first.
-        sound = 0 <= decrement_squared < math.inf and math.isfinite(reach)
-        theta, reach = (math.sqrt(decrement_squared), reach) if sound else (math.inf, math.inf)
-        return cls(theta, reach, float(capped), float(brink))
+        sound = 0 <= decrement_squared < math.inf and math.isfinite(shrinkage)
+        theta, shrinkage = (math.sqrt(decrement_squared), shrinkage) if sound else (math.inf, math.inf)
+        return cls(theta, shrinkage, float(capped), float(at_boundary))
 
 
 class Decision(NamedTuple):
@@ -133,27 +111,22 @@ class Decision(NamedTuple):
     ending: Ending = ""
 
 
-def stepsize(theta: float, c: float) -> float:
-    """Equation (12)."""
-    return c / (theta + 1) if theta >= 0.25 else 1.0
-
-
 def most_steps(actors: int) -> int:
-    """All coordinates share a damped step of length about 1, so the steps needed grow like this root."""
+    """A damped step has a length of about 1 over all n coordinates, so the steps needed grow like √n."""
     return max(500, 25 * math.isqrt(actors))
 
 
 def decide(vote: Vote, step: int, before: Decision, options: Options, actors: int) -> Decision:
     """What every source concludes from the same vote."""
-    if not math.isfinite(vote.theta + vote.reach):
+    if not math.isfinite(vote.theta + vote.shrinkage):
         return Decision(ending="blown-up")
-    if vote.brink:
+    if vote.at_boundary:
         return Decision(ending="boundary")
     size = stepsize(vote.theta, options.c)
-    if guarded := size * vote.reach >= 1:
+    if guarded := size * vote.shrinkage >= 1:
         if not options.safeguard:
             return Decision(size, ending="infeasible")
-        size = options.c / vote.reach
+        size = float(safeguarded(size, vote.shrinkage, options.c))
     full = before.full_steps + 1 if vote.theta < 0.25 and not guarded else 0
     capped = before.capped_steps + 1 if vote.capped else 0
     ending: Ending = ""

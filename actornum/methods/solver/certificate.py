@@ -1,6 +1,6 @@
 """The gap that weak duality certifies.
 
-For prices w ≥ 0, with π the price of each route, no feasible rates are worth more than
+For prices w ≥ 0, with π the price of each route, no feasible rates are payment more than
 Σᵢ maxₛ (Uᵢ(s) − πᵢs) + w'c. That bound less the utility of feasible rates s is a sum of local terms,
 none negative: each source's regret, and each link's price times its slack. The gap is that sum over
 Σᵢ sᵢUᵢ'(sᵢ), which makes it free of units.
@@ -21,7 +21,7 @@ def regret(utility: Utility, rate: Real, price: Real) -> Real:
     return np.where(demand == np.inf, np.inf, finite)
 
 
-def worth(utility: Utility, rate: Real) -> Real:
+def payment(utility: Utility, rate: Real) -> Real:
     """s·U'(s): what a source would pay for its rate."""
     return rate * utility.slope(np.maximum(rate, LEAST_RATE))
 
@@ -33,5 +33,5 @@ def certified_gap(problem: Problem, rates: Floats, prices: Floats) -> float:
         return np.inf
     with np.errstate(all="ignore"):
         excess = regret(problem.utilities, rates, problem.routes @ prices).sum() + (prices * slack).sum()
-        scale = worth(problem.utilities, rates).sum()
+        scale = payment(problem.utilities, rates).sum()
         return float(excess / scale) if 0 < scale < np.inf and excess >= 0 else np.inf

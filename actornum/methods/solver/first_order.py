@@ -13,8 +13,8 @@ from typing import ClassVar
 
 import numpy as np
 
+from actornum.methods.solver.programs import Check, Link, Method, Program, Source
 from actornum.methods.solver.requests import Values
-from actornum.methods.solver.roles import Check, Link, Method, Role, Source
 from actornum.problem.utility import Real
 
 SAFE = 1.99
@@ -26,14 +26,14 @@ HEADROOM = 1.1
 class _Schedule:
     """When to certify next. A check costs several rounds, so it is put where the gap should be reached."""
 
-    def __init__(self, role: Role) -> None:
-        self._role = role
+    def __init__(self, program: Program) -> None:
+        self._program = program
         self._gap: Real = np.inf
         self._at: Real = 0
 
     def wait(self, check: Check) -> Real:
         """The best-effort rounds to run before the next check."""
-        plan, done = self._role.plan, self._role.iterations
+        plan, done = self._program.plan, self._program.iterations
         needed = (done - self._at) * np.log(check.gap / plan.gap) / np.log(self._gap / check.gap)
         needed = np.where((check.gap < self._gap) & (self._gap < np.inf), needed, done / 4)
         self._gap, self._at = check.gap, done

@@ -3,31 +3,31 @@
 A step linearises U'(s) + z = π at each source and w·y = target at each link. The multiplier z of s ≥ 0
 is kept only by a source that can be priced out, with a target for z·s.
 
-The common target is a tenth of the mean of those products. A product has the units of s·U'(s), which
-can differ between sources by many orders, so each also has a floor in its own scale. One that has
-reached its floor leaves the mean: the target then sweeps on down to the smaller scales, and drives
-no slack of the larger ones into rounding.
+The common target is a tenth of the mean of these complementarity products. A product has the units of
+s·U'(s), which can differ between sources by many orders, so each also has a floor in its own scale.
+A product at its floor is left out of the mean. The target can then fall on toward the smaller scales,
+without driving the slacks of the larger ones into rounding.
 """
 
 import numpy as np
 
-from actornum.methods.solver.roles import Check, Link, Method, Role, Source
-from actornum.methods.solver.slack import mended
+from actornum.methods.solver.programs import Check, Link, Method, Program, Source
+from actornum.methods.solver.slack import corrected
 from actornum.problem.utility import Real
 
 CENTERING = 0.1  # the target, over the mean product
 BOUNDARY = 0.95  # how much of a rate, slack or price one step may take away
 RESIDUAL = 0.3  # conjugate gradients stop once each link's residual is under this much of its slack
-FLOOR = 0.01  # of a product: times the gap that is asked for, times the least stake that it touches
+FLOOR = 0.01  # of a product: times the gap that is asked for, times the least s·U'(s) among its sources
 ROUNDING = 1e-14  # of the capacity: no slack is aimed lower
 MOST_PASSES = 2000  # in one step
 
 
-class _Conjugate:
+class _ConjugateGradients:
     """The scalars of conjugate gradients, in Chronopoulos and Gear's form with one reduction a pass."""
 
-    def __init__(self, role: Role) -> None:
-        self._role = role
+    def __init__(self, program: Program) -> None:
+        self._program = program
         self._passes = 0
         self._energy: Real = np.inf
         self._length: Real = 1.0
@@ -35,15 +35,17 @@ class _Conjugate:
         self.beta: Real = 0.0  # how much of the last direction it keeps
         self.stepsize: Real = 0.0  # of the primal step, if the passes end here
 
-    async def more(self, energy: Real, curvature: Real, residual: Real, reach: Real) -> bool:
-        """Takes this actor's terms of r'D⁻¹r and of the probe's curvature, and its residual and reach."""
-        role = self._role
-        energy, curvature, residual, reach = await role.reduce((energy, curvature), (residual, reach))
-        self.stepsize = BOUNDARY / np.maximum(reach, BOUNDARY)
+    async def more(self, energy: Real, curvature: Real, residual: Real, shrinkage: Real) -> bool:
+        """Takes this actor's terms of r'D⁻¹r and of the probe's curvature, and its residual and shrinkage."""
+        program = self._program
+        energy, curvature, residual, shrinkage = await program.reduce(
+            (energy, curvature), (residual, shrinkage)
+        )
+        self.stepsize = BOUNDARY / np.maximum(shrinkage, BOUNDARY)
         self._passes += 1
-        room = (role.iterations < role.plan.max_iterations) & (self._passes < MOST_PASSES)
-        more = (residual >= RESIDUAL) & (residual < np.inf) & room
-        if not await role.going(more):
+        allowed = (program.iterations < program.plan.max_iterations) & (self._passes < MOST_PASSES)
+        more = (residual >= RESIDUAL) & (residual < np.inf) & allowed
+        if not await program.going(more):
             return False
         beta = energy / self._energy
         conjugate = curvature - beta * energy / self._length
@@ -74,25 +76,25 @@ class _Source(Source):
         utility, bounded = self.utility, self.utility.finite_slope()
         (rate,) = (share,) = await self.hear(min)
         await self.tell(rate)
-        worth, links = await self.reduce((rate * utility.slope(rate), 0.0))
-        multiplier = bounded * (worth / links / rate)
+        payment, links = await self.reduce((rate * utility.slope(rate), 0.0))
+        multiplier = bounded * (payment / links / rate)
         while True:
             slope = utility.slope(rate)
-            span = slope / -utility.curvature(rate)  # the change of rate over which the slope falls by e
-            stake = slope * np.maximum(rate, bounded * np.minimum(span, share))
-            await self.tell(stake, rate)
+            decay = slope / -utility.curvature(rate)  # the change of rate over which the slope falls by e
+            scale = slope * np.maximum(rate, bounded * np.minimum(decay, share))
+            await self.tell(scale, rate)
             price, factor = await self.hear(sum, min)
             rate = rate * factor
-            offer, product, floor = slope + multiplier, multiplier * rate, FLOOR * self.plan.gap * stake
+            offer, product, floor = slope + multiplier, multiplier * rate, FLOOR * self.plan.gap * scale
             mismatch = np.log(offer / price)
-            error = np.maximum(abs(mismatch), product / stake)
+            error = np.maximum(abs(mismatch), product / scale)
             check = await self.certify(rate, price, _unsettled(product, floor), error)
             if check.over:
                 return
             # In logarithms, a slope that is orders from the price is no worse than one that is near.
-            pull = np.maximum(mismatch, np.minimum(offer / price - 1, -0.5 * rate / span))
+            pull = np.maximum(mismatch, np.minimum(offer / price - 1, -0.5 * rate / decay))
             centering = bounded * (_target(check, floor) / rate - multiplier)
-            stiffness = slope / span + multiplier / rate
+            stiffness = slope / decay + multiplier / rate
             move, stepsize = await self._find_move(
                 rate, (pull * offer + centering) / stiffness, offer / price / stiffness
             )
@@ -103,7 +105,7 @@ class _Source(Source):
     async def _find_move(self, rate: Real, move: Real, inverse: Real) -> tuple[Real, Real]:
         """From Δs at the present prices and H⁻¹, to Δs at the new prices and the stepsize."""
         await self.tell(move, inverse, dual=True)
-        passes, direction = _Conjugate(self), 0.0
+        passes, direction = _ConjugateGradients(self), 0.0
         while True:
             (probe,) = await self.hear(sum, dual=True)
             response = inverse * probe
@@ -120,15 +122,15 @@ class _Link(Link):
         await self.tell(self.capacity / (self.neighbours + 1))
         (load,) = await self.hear(sum)
         slack = self.capacity - load
-        worth, links = await self.reduce((0.0, 1.0))
-        price = worth / links / slack
+        payment, links = await self.reduce((0.0, 1.0))
+        price = payment / links / slack
         while True:
-            stake, load = await self.hear(min, sum)
-            slack, factor = mended(slack, self.capacity, load)
+            scale, load = await self.hear(min, sum)
+            slack, factor = corrected(slack, self.capacity, load)
             await self.tell(price, factor)
             product, least = price * slack, ROUNDING * price * self.capacity
-            floor = np.maximum(FLOOR * gap * stake, least)
-            error = product / np.maximum(stake, 10 * least / gap**0.5)
+            floor = np.maximum(FLOOR * gap * scale, least)
+            error = product / np.maximum(scale, 10 * least / gap**0.5)
             check = await self.certify(price, slack, _unsettled(product, floor), error)
             if check.over:
                 return
@@ -141,7 +143,7 @@ class _Link(Link):
     async def _find_change(self, slack: Real, inverse: Real, centering: Real) -> tuple[Real, Real]:
         """Solve this link's row of (6). Returns the change of price, and how much the load grows."""
         growth, inverses = await self.hear(sum, sum, dual=True)
-        passes, diagonal, direction, change = _Conjugate(self), inverses + inverse, 0.0, 0.0
+        passes, diagonal, direction, change = _ConjugateGradients(self), inverses + inverse, 0.0, 0.0
         while True:
             # The residual comes from the sources' real moves, so rounding cannot pile up in it.
             residual = growth + centering - inverse * change

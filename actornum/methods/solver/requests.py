@@ -1,4 +1,4 @@
-"""What a role asks of its engine. A role does no I/O: it awaits one of these, and is sent the result.
+"""What a program asks of its engine. A program does no I/O: it awaits one of these, and is sent the result.
 
 Sources and links make their requests in lock step: `Tell` meets `Hear`, `Lead` meets `Reply`, and
 each of the others meets its like.
@@ -69,12 +69,12 @@ class Checkpoint(Request):
     settled: Real
 
 
-def resume(script: Coroutine[Any, Any, None], result: object) -> Request | None:
-    """Hand a role the result of its last request, and return its next. None once it has ended."""
+def resume(coroutine: Coroutine[Any, Any, None], result: object) -> Request | None:
+    """Hand a program the result of its last request, and return its next. None once it has ended."""
     try:
-        request = script.send(result)
+        request = coroutine.send(result)
     except StopIteration:
         return None
     if not isinstance(request, Request):
-        raise TypeError("a role may await only the methods of Source and Link")
+        raise TypeError("a program may await only the methods of Source and Link")
     return request

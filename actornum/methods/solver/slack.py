@@ -9,13 +9,13 @@ import numpy as np
 from actornum.problem.utility import Real
 
 DRIFT = 1e-10  # of the capacity: more than rounding explains
-ROOM = 0.01  # of the capacity: what an overloaded link makes its sources give back
+BACK_OFF = 0.01  # of the capacity: what an overloaded link makes its sources give back
 
 
-def mended(slack: Real, capacity: Real, load: Real) -> tuple[Real, Real]:
+def corrected(slack: Real, capacity: Real, load: Real) -> tuple[Real, Real]:
     """The slack to go on with, and the factor for the sources' rates, which is 1 unless they overload."""
     true = capacity - load
     wrong = abs(true - slack) > DRIFT * capacity
     over = wrong & (true <= 0)
-    slack = np.where(over, ROOM * capacity, np.where(wrong, true, slack))
-    return slack[()], np.where(over, (1 - ROOM) * capacity / load, 1.0)[()]
+    slack = np.where(over, BACK_OFF * capacity, np.where(wrong, true, slack))
+    return slack[()], np.where(over, (1 - BACK_OFF) * capacity / load, 1.0)[()]

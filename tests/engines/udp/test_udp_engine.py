@@ -15,8 +15,8 @@ from actornum import InputError
 from actornum.engines.udp import coordinator, workers
 from actornum.methods.solver import METHODS
 from actornum.network import Alter, Crash, Fault, Local
-from actornum.report.allocation import describe
-from actornum.report.summary import summarize
+from actornum.report.text.run import summarize
+from actornum.report.text.solve import describe
 from actornum.runtime import ActorError
 
 LINE = actornum.load("line:links=3")

@@ -3,12 +3,12 @@ import secrets
 
 from actornum.engines.udp import shard
 from actornum.network.datagram import Home
-from actornum.network.peer import Peer, Timing
+from actornum.protocols.reliable import ReliableActor, Timing
 
 TIMING = Timing(1.0, 1.0, 30.0, 0.0)
 
 
-class Chatty(Peer):
+class Chatty(ReliableActor):
     async def run(self):
         for number in range(5):
             self.report(number)
@@ -18,8 +18,8 @@ async def test_actors_pause_while_too_many_reports_wait(monkeypatch):
     monkeypatch.setattr(shard, "MOST_REPORTS", 4)
     one, pauses = shard.Shard(), []
     monkeypatch.setattr(one.asked, "wait", lambda: pauses.append(len(one._reports)))
-    cast = shard.Cast(0, {0: [Chatty("a", (), TIMING)]}, {"a": Home(0, 0)}, (), (), 0)
-    await one.load(cast, secrets.token_bytes(32), "127.0.0.1")
+    assignment = shard.Assignment(0, {0: [Chatty("a", (), TIMING)]}, {"a": Home(0, 0)}, (), (), 0)
+    await one.load(assignment, secrets.token_bytes(32), "127.0.0.1")
     one._patience = TIMING.patience
     await one.start()
     await asyncio.sleep(0)

@@ -1,0 +1,173 @@
+"""The lock-step network of all parts at once. It counts what the actors would send.
+
+Only the parts that are `talking` send messages or spend rounds. Links that no source uses are left out.
+An acknowledged message always arrives in the end, so only the number of its repeats is drawn.
+"""
+
+import asyncio
+import math
+import time
+from collections import Counter, defaultdict
+from collections.abc import AsyncIterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from actornum.engines.array.faults import loss
+from actornum.engines.interface import Conditions, Cost
+from actornum.network import Truncate
+from actornum.problem import Problem
+from actornum.problem.utility import Ints, Real
+from actornum.protocols.spanning_tree import ELECT, SYNC, election_hops
+from actornum.runtime.seeds import stream
+
+SOURCES, LINKS = 0, 1
+_TURN = 0.05  # seconds between turns of the event loop, which let Ctrl-C and other tasks in
+
+
+class ArrayNetwork:
+    """`matrices[side]` has a row for each actor of that side, and `labels[side]` gives its part."""
+
+    def __init__(self, problem: Problem, conditions: Conditions, seed: object, cost: Cost) -> None:
+        self.conditions, self._cost = conditions, cost
+        self.drops, self.delays, self._repeats = (stream(seed, use) for use in ("drop", "delay", "repeat"))
+        self.used = np.flatnonzero(np.diff(problem.routing.indptr))
+        self.matrices = _without_unused(problem, self.used)
+        self.degrees = [np.diff(matrix.indptr) for matrix in self.matrices]
+        self.labels, self.heights = _trees(self.matrices, [problem.links[i] for i in self.used.tolist()])
+        self.count = len(self.heights)
+        self.sizes = np.bincount(np.concatenate(self.labels))
+        self._edges = np.bincount(self.labels[SOURCES], self.degrees[SOURCES]).astype(np.intp)
+        self._members = np.empty((2, self.count), dtype=np.intp)  # one source and one link of each part
+        for side, labels in enumerate(self.labels):
+            self._members[side, labels] = np.arange(len(labels))
+        self.hops: dict[str, Ints] = defaultdict(lambda: np.zeros(self.count, dtype=np.intp))
+        self._yielded = time.monotonic()
+        self.let_talk(np.ones(self.count, dtype=bool))
+
+    def let_talk(self, parts: Any) -> None:
+        self.talking = parts
+        self.edges = int(self._edges @ parts)
+        self._branches = int((self.sizes - 1) @ parts)
+
+    def spread(self, side: int, by_part: Any) -> Real:
+        """Give each actor its part's value."""
+        return by_part[0] if self.count == 1 else by_part[self.labels[side]]
+
+    def by_part(self, side: int, agreed: Real) -> Any:
+        """The inverse of `spread`."""
+        return agreed[self._members[side]] if np.ndim(agreed) else np.full(self.count, agreed)
+
+    def each(self, side: int, value: Real) -> Any:
+        """One value for each actor, where a program may have given one for all."""
+        return value if np.ndim(value) else np.full(len(self.labels[side]), value, dtype=float)
+
+    def fold(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> Any:
+        """The sum or the maximum of the sources' and the links' terms, by part."""
+        result = np.full(self.count, 0.0 if ufunc is np.add else -np.inf)
+        for side, term in enumerate(terms):
+            if self.count == 1 and np.ndim(term):
+                result = ufunc(result, ufunc.reduce(term))
+            elif not np.ndim(term) and (ufunc is np.maximum or term == 0):
+                result = ufunc(result, term)
+            else:
+                ufunc.at(result, self.labels[side], term)
+        return result if ufunc is np.add else np.where(np.isnan(result), np.inf, result)
+
+    def elect(self) -> None:
+        hops = election_hops(self.heights)  # type: ignore[arg-type]
+        self._acknowledged(ELECT.name, int(2 * (self._edges * hops).sum()), hops)
+
+    def hop(self, phase: str) -> None:
+        """Every source tells its links, or every link its sources: `ReliableActor.tell`."""
+        self._acknowledged(phase, self.edges, self.talking)
+
+    def reduce(self, phase: str) -> None:
+        """Up the tree and down again: `SpanningTreeActor.reduce`."""
+        self._acknowledged(phase, 2 * self._branches, 2 * self.heights * self.talking)
+
+    def _acknowledged(self, phase: str, messages: int, hops: Any) -> None:
+        q = loss(self.conditions.faults, phase)
+        failed = int(self._repeats.negative_binomial(messages, (1 - q) ** 2)) if q and messages else 0
+        # A try fails because the message is lost, or because its acknowledgement is.
+        answered = int(self._repeats.binomial(failed, (1 - q) / (2 - q))) if failed else 0
+        self.count_messages(2 * messages + failed + answered, failed)
+        self.hops[phase] += hops
+
+    def count_messages(self, sent: int, dropped: int = 0, late: int = 0) -> None:
+        messages = self._cost.messages
+        messages.sent += sent
+        messages.dropped += dropped
+        messages.late += late
+        messages.delivered += sent - dropped
+
+    def close(self) -> None:
+        """Parts run side by side, so the slowest sets the rounds."""
+        self._cost.hops = Counter({phase: int(hops.max()) for phase, hops in self.hops.items()})
+
+    def most_rounds(self, phase: str) -> float:
+        """After how many rounds a truncation ends this phase."""
+        cuts = (fault for fault in self.conditions.faults if isinstance(fault, Truncate))
+        return min((cut.rounds for cut in cuts if cut.covers(phase)), default=math.inf)
+
+    async def rounds(self, phase: str, counts: Any) -> AsyncIterator[Any]:
+        """Best-effort rounds from an agreed start, as many as each part wants. Yields who takes each."""
+        before = self.talking
+        counts = np.minimum(counts * before, self.most_rounds(phase)).astype(int)
+        self.let_talk(counts > 0)
+        self.reduce(SYNC.name)
+        ends = set(counts.tolist())
+        for done in range(max(ends)):
+            if done in ends:
+                self.let_talk(counts > done)
+            yield self.talking
+            await self.let_others_run()
+        self.let_talk(before)
+
+    async def let_others_run(self) -> None:
+        if time.monotonic() > self._yielded + _TURN:
+            await asyncio.sleep(0)
+            self._yielded = time.monotonic()
+
+
+def _without_unused(problem: Problem, used: Ints) -> tuple[Any, Any]:
+    routes, routing = problem.routes, problem.routing
+    if len(used) == len(problem.links):
+        return routes, routing
+    places = np.zeros(len(problem.links), dtype=routes.indices.dtype)
+    places[used] = np.arange(len(used))
+    shape, starts = (len(problem.sources), len(used)), np.append(routing.indptr[used], routing.indptr[-1])
+    return (
+        sparse.csr_array((routes.data, places[routes.indices], routes.indptr), shape=shape),
+        sparse.csr_array((routing.data, routing.indices, starts), shape=shape[::-1]),
+    )
+
+
+def _trees(matrices: tuple[Any, Any], links: list[str]) -> tuple[list[Ints], Ints]:
+    """Each actor's part, and the height of each part's tree: breadth first from its least link id."""
+    routes, routing = matrices
+    sources, size = routes.shape[0], sum(routes.shape)
+
+    def graph(roots: list[int]) -> Any:
+        """Sources, then links, then one more node that leads to the roots."""
+        ends = np.concatenate(
+            (routes.indices + sources, routing.indices, roots), dtype=np.int32, casting="unsafe"
+        )
+        starts = np.concatenate((routes.indptr, routing.indptr[1:] + routes.nnz, [len(ends)]), dtype=np.int32)
+        return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(size + 1, size + 1))
+
+    labels = csgraph.connected_components(graph([]), connection="strong")[1][:size]
+    labels = np.unique(labels, return_inverse=True)[1]
+    least: dict[int, tuple[str, int]] = {}
+    for node, (label, link) in enumerate(zip(labels[sources:].tolist(), links, strict=True), sources):
+        if label not in least or link < least[label][0]:
+            least[label] = link, node
+    order, parents = csgraph.breadth_first_order(graph([node for _, node in least.values()]), size)
+    deepest = np.zeros(len(least), dtype=np.intp)
+    np.maximum.at(deepest, labels[order[1:]], np.arange(1, size + 1))
+    nodes, heights = order[deepest], np.zeros(len(least), dtype=np.intp)
+    while len(nodes := parents[nodes][parents[nodes] != size]):
+        heights[labels[nodes]] += 1
+    return np.split(labels, [sources]), heights

@@ -1,0 +1,48 @@
+"""The best answer that an engine has found so far for `solve`."""
+
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import msgspec
+import numpy as np
+
+from actornum.engines.interface import Cost
+from actornum.problem import Problem
+from actornum.problem.utility import Floats, Real
+
+
+@dataclass
+class Incumbent:
+    """An engine keeps this up to date, so it holds the best answer however the run ends."""
+
+    rates: Floats
+    prices: Floats
+    steps: int = 0  # of the part that took most
+    overload: float = 0.0
+    capped: bool = False
+    diverged: bool = False
+    unsettled: bool = False  # a part stopped before its refinement was done
+    cost: Cost = field(default_factory=Cost)
+    progress: Callable[[int, float], None] = lambda iterations, gap: None
+
+    @classmethod
+    def start(cls, problem: Problem) -> "Incumbent":
+        """Until its part has worked out a gap, a source has an equal share of its tightest link."""
+        shares = problem.capacity / (np.diff(problem.routing.indptr) + 1)
+        return cls(np.minimum.reduceat(shares[problem.hops], problem.starts[:-1]), np.zeros(len(shares)))
+
+    def add(self, part: Cost) -> None:
+        """Parts run side by side: their messages add up, and the slowest sets the rounds and the time."""
+        cost = self.cost
+        pairs = zip(*map(msgspec.structs.astuple, (cost.messages, part.messages)), strict=True)
+        cost.messages = type(cost.messages)(*map(sum, pairs))
+        cost.hops |= Counter(part.hops)
+        cost.time = max(cost.time or 0.0, part.time or 0.0)
+        cost.stall = cost.stall or part.stall
+        cost.unreachable += part.unreachable
+
+
+def worth_keeping(gap: Real, best: Real, target: float, diverged: Real) -> Real:
+    """A part's answer is its last certified one, or failing that its best."""
+    return (gap <= np.maximum(best, target)) & np.logical_not(diverged)

@@ -1,0 +1,47 @@
+"""Runs actors under faults in virtual time, and accounts for what it took."""
+
+from collections.abc import Iterable, Sequence
+
+from actornum.engines.interface import Conditions, Cost, Messages, Part
+from actornum.engines.stall import explain_stall, unanswered
+from actornum.network import Faulty
+from actornum.protocols.reliable import ReliableActor, StalledError
+from actornum.runtime import ActorError, Clock, DeadlockError, System
+
+
+async def run(parts: Iterable[Part], conditions: Conditions) -> None:
+    """One part after another, each with its own clock. Its cost is filled in even if cancelled."""
+    for number, part in enumerate(parts):
+        faults = (*part.faults, *conditions.faults)
+        await _run(part, Faulty(faults, conditions.network(), f"{conditions.seed}/{number}"))
+
+
+async def _run(part: Part, network: Faulty) -> None:
+    actors, cost, clock = part.actors, part.cost, Clock()
+    system = System(actors, network, clock, lambda address, event: part.watch(address, clock.now, event))
+    try:
+        await system.run()
+    except DeadlockError as error:  # every actor left is down for good
+        explain_stall(cost, str(error), system.down, unanswered(actors), actors)
+    except ActorError as error:
+        if not isinstance(error.__cause__, StalledError):
+            raise
+        explain_stall(cost, f"{error.address} {error.__cause__}", system.down, unanswered(actors), actors)
+    finally:
+        account(cost, system, network, actors)
+        part.finish()
+
+
+def account(cost: Cost, system: System, network: Faulty, actors: Sequence[ReliableActor]) -> None:
+    mailboxes = system.mailboxes.values()
+    cost.messages = Messages(
+        sent=network.sent,
+        dropped=network.dropped + system.wiped,
+        late=sum(actor.late for actor in actors),
+        duplicated=network.duplicated,
+        delivered=sum(mailbox.read for mailbox in mailboxes),
+        in_flight=sum(len(mailbox.pending) for mailbox in mailboxes),
+    )
+    cost.time = system.clock.now
+    for actor in actors:
+        cost.hops |= actor.hops

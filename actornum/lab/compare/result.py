@@ -1,0 +1,67 @@
+"""The result of `compare`: a row for each run, and a summary for each entrant."""
+
+import statistics
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from actornum import formats
+from actornum.files import write_atomic
+from actornum.lab.result import SavedResult
+
+
+class Row(msgspec.Struct, frozen=True, kw_only=True):
+    """One entrant on one network."""
+
+    network: int
+    entrant: str  # the method, and for a rival "safe" or "tuned"
+    method: str
+    stepsize: float | str | None
+    status: str
+    gap: float
+    overload: float
+    primal: int
+    dual: int
+    iterations: int  # as the paper counts them: primal and dual
+    rounds: int  # all of them, consensus included
+    messages: int
+
+
+class Comparison(SavedResult, frozen=True, kw_only=True):
+    """What `compare` returns. docs/compare.md describes each field."""
+
+    kind = "compare"
+    networks: list[dict[str, Any]]
+    runs: list[Row]
+    interrupted: bool
+
+    def __repr__(self) -> str:
+        return f"<Comparison: {len(self.runs)} runs on {len(self.networks)} networks>"
+
+    @property
+    def summary(self) -> dict[str, dict[str, Any]]:
+        """By entrant. A run that fell short counts with what it had spent, so its figures are then floors."""
+        groups: dict[str, list[Row]] = {}
+        for row in self.runs:
+            groups.setdefault(row.entrant, []).append(row)
+        return {entrant: _summarize(rows) for entrant, rows in groups.items()}
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        return {"summary": self.summary} | super()._fields(whole)
+
+    def _write_tables(self, folder: Path) -> None:
+        write_atomic(folder / "runs.csv", formats.csv_text(map(msgspec.structs.asdict, self.runs)))
+
+
+def _summarize(rows: list[Row]) -> dict[str, Any]:
+    summary: dict[str, Any] = {
+        "runs": len(rows),
+        "statuses": dict(Counter(row.status for row in rows)),
+        "overload": max(row.overload for row in rows),
+    }
+    for count in ("iterations", "dual", "rounds", "messages"):
+        values = [getattr(row, count) for row in rows]
+        summary[count] = {"mean": statistics.fmean(values), "median": statistics.median(values)}
+    return summary

@@ -1,0 +1,30 @@
+"""The settings of `compare`."""
+
+from typing import Annotated
+
+import msgspec
+
+from actornum.lab.settings.common import about
+from actornum.lab.solve.settings import Gap, Solving
+
+# Section VI gives the first three. It leaves the density open, and the generator sets the rest.
+STUDY = {"networks": 50, "mean_links": 40.0, "mean_sources": 10.0, "density": 0.3}
+
+
+class CompareSettings(Solving, frozen=True, kw_only=True):
+    gap: Gap = 1e-3
+    networks: Annotated[
+        Annotated[int, msgspec.Meta(ge=1, le=10_000)] | None,
+        about("Without INPUT: how many Bernoulli networks to draw (50).", "N"),
+    ] = None
+    mean_links: Annotated[
+        Annotated[float, msgspec.Meta(ge=1, le=10**6)] | None, about("Their mean number of links (40).", "X")
+    ] = None
+    mean_sources: Annotated[
+        Annotated[float, msgspec.Meta(ge=1, le=10**6)] | None,
+        about("Their mean number of sources (10).", "X"),
+    ] = None
+    density: Annotated[
+        Annotated[float, msgspec.Meta(gt=0, le=1)] | None,
+        about("The chance that a source uses a link (0.3).", "Q"),
+    ] = None

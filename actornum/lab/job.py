@@ -1,0 +1,89 @@
+"""What `run` and `solve` do alike: check the faults, start an engine, survive Ctrl-C, and save."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from actornum.engines import simulated
+from actornum.engines.array.faults import refuse_unmodelled
+from actornum.engines.interface import Conditions, Part
+from actornum.engines.udp.deployment import Transport
+from actornum.formats.text import within
+from actornum.lab import saving
+from actornum.lab.blocking import Interrupted, block, steady_arithmetic
+from actornum.lab.logs import log
+from actornum.lab.result import EngineResult
+from actornum.lab.saving import Folder
+from actornum.lab.settings.common import Networked
+from actornum.lab.settings.conditions import check_aims
+from actornum.lab.settings.deployment import deployment_of
+from actornum.lab.settings.scenario import Prepared
+from actornum.runtime import Phase
+
+S = TypeVar("S", bound=Networked)
+R = TypeVar("R", bound=EngineResult)
+Watcher = Callable[[Any], None]  # is told of the progress
+
+
+class Job(ABC, Generic[S, R]):
+    """One method on one problem. It has a result at any time, however far it got."""
+
+    command: ClassVar[str]  # for the log
+    phases: ClassVar[Sequence[Phase[Any]]]
+
+    def __init__(
+        self, prepared: Prepared[S], conditions: Conditions, out: Folder | None, progress: Watcher | None
+    ) -> None:
+        self.problem, self.settings, self.name = prepared
+        self.conditions, self.progress = conditions, progress or (lambda progress: None)
+        self._engine: str = getattr(self.settings, "engine")  # noqa: B009 (each command has its own choices)
+        with within(self.name):
+            check_aims(self.settings.faults, self.problem, [phase.name for phase in self.phases])
+        if self._engine == "array":
+            refuse_unmodelled(conditions)
+        self._deployment = deployment_of(self.settings)
+        self.transport = Transport() if self._deployment else None
+        self._out = None if out is None else saving.claim_folder(out)
+
+    @abstractmethod
+    async def on_arrays(self) -> None:
+        """Run the method in lock step."""
+
+    @abstractmethod
+    def parts(self) -> Iterable[Part]:
+        """The method's actors, for the engines that run actors."""
+
+    @abstractmethod
+    def result(self, interrupted: bool) -> R: ...
+
+    def run(self) -> R:
+        """On Ctrl-C, the KeyboardInterrupt has what was computed as its `result`."""
+        try:
+            block(self._work())
+        except KeyboardInterrupt:
+            raise Interrupted(self._finish(True)) from None
+        return self._finish(False)
+
+    async def run_async(self) -> R:
+        await self._work()
+        return self._finish(False)
+
+    async def _work(self) -> None:
+        log.info(f"{self.command} started", input=self.name, sources=len(self.problem.sources))
+        with steady_arithmetic():
+            if self._deployment and self.transport:
+                from actornum.engines.udp.coordinator import Coordinator  # slow to import
+
+                coordinator = Coordinator([*self.parts()], self.phases, self.conditions, self.transport)
+                await coordinator.run(self._deployment)
+            elif self._engine == "array":
+                await self.on_arrays()
+            else:
+                await simulated.run(self.parts(), self.conditions)
+
+    def _finish(self, interrupted: bool) -> R:
+        with steady_arithmetic():
+            result = self.result(interrupted)
+        if self._out:
+            result.save(self._out)
+        return result

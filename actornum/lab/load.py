@@ -1,0 +1,17 @@
+"""`load`: any input to a problem."""
+
+from typing import Any
+
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.settings.common import Input
+from actornum.lab.settings.scenario import prepare
+from actornum.problem import Problem
+
+
+def load(input: Any = None, **keywords: Any) -> Problem:
+    """The problem in a file, scenario, TopoHub name, generator spec, networkx graph or routing matrix.
+
+    The keywords `capacity`, `demands`, `flows`, `utility`, `links` and `seed` are those of the flags.
+    Bad input raises `InputError`; a choice made for you gives an `InputWarning`.
+    """
+    return prepare(Input, input, keywords, RunSettings).problem

@@ -1,0 +1,1 @@
+"""`run`: the paper's method on the barrier problem, under faults, held against the theorems."""

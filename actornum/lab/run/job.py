@@ -1,0 +1,135 @@
+"""`run` and `run_async`, and the job behind them."""
+
+import warnings
+from collections.abc import Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from actornum.engines.interface import Part
+from actornum.errors import InputError, InputWarning, quote
+from actornum.lab.job import Job, Watcher
+from actornum.lab.logs import log
+from actornum.lab.run import on_actors, on_arrays
+from actornum.lab.run.assessment import assess
+from actornum.lab.run.observer import Observer
+from actornum.lab.run.result import Result
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.run.setup import Setup, setup_of
+from actornum.lab.saving import Folder
+from actornum.lab.settings.scenario import Prepared, prepare
+from actornum.methods.newton.messages import PHASES
+from actornum.problem import Problem
+from actornum.theory.exact import Barrier
+from actornum.theory.records import Measure
+
+SLOW_EDGES = 1000  # source–link pairs from which a run on actors takes a minute or more
+
+
+class Progress(NamedTuple):
+    part: int
+    parts: int
+    step: int
+    suboptimality: float
+
+    def __str__(self) -> str:
+        part = f"part {self.part} of {self.parts}, " if self.parts > 1 else ""
+        return f"{part}step {self.step}, f − f* = {self.suboptimality:.3g}"
+
+
+def run(
+    input: Any = None, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Result:
+    """Run the distributed Newton method, and check it against the theorems.
+
+    `input` is a `Problem` or anything that `load` takes. The keywords are the flags of `actornum run`,
+    and `faults` and `network`. `progress` is called after each step. On Ctrl-C, the KeyboardInterrupt
+    has what was computed as its `result`.
+    """
+    return RunJob(prepare(RunSettings, input, settings), out, progress).run()
+
+
+async def run_async(
+    input: Any = None, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Result:
+    """`run`, on the running event loop. It gives the same result."""
+    return await RunJob(prepare(RunSettings, input, settings), out, progress).run_async()
+
+
+class RunJob(Job[RunSettings, Result]):
+    command, phases = "run", PHASES
+
+    def __init__(
+        self, prepared: Prepared[RunSettings], out: Folder | None = None, progress: Watcher | None = None
+    ):
+        problem, settings, _ = self._prepared = prepared
+        setup = setup_of(settings)
+        if settings.engine == "udp":
+            _refuse_observer(setup)
+        super().__init__(prepared, setup.conditions, out, progress)
+        parts = problem.parts()
+        for part in parts:
+            _check_range(part, settings.mu)
+        self.observers = [Observer(part, setup, i, partial(self._on_step, i)) for i, part in enumerate(parts)]
+        if settings.shape != "random" and settings.errors != "inject":
+            warnings.warn("--shape has no effect without --errors inject", InputWarning, stacklevel=3)
+        if settings.engine == "actors" and len(problem.hops) > SLOW_EDGES:
+            message = f"{len(problem.hops):,} source–link pairs may take minutes on actors"
+            warnings.warn(f"{message}; --engine array is far faster", InputWarning, stacklevel=3)
+
+    async def on_arrays(self) -> None:
+        for observer in self.observers:
+            await on_arrays.run(observer)
+
+    def parts(self) -> Iterable[Part]:
+        return (on_actors.part(observer, steered=not self.transport) for observer in self.observers)
+
+    def result(self, interrupted: bool) -> Result:
+        result = assess(self._prepared, self.observers, self.transport)
+        log.info("run ended", status=result.status, verdict=result.verdict, digest=result.digest)
+        return result
+
+    def _on_step(self, part: int, step: Measure) -> None:
+        number = len(self.observers[part].measures)
+        log.info(
+            "step",
+            part=part + 1,
+            step=number,
+            suboptimality=step.suboptimality,
+            theta=step.theta,
+            stepsize=step.stepsize,
+            dual_rounds=step.dual_rounds,
+            consensus_rounds=step.consensus_rounds,
+        )
+        log.debug(
+            "errors", part=part + 1, step=number, decrement=step.decrement, error=step.error, tau=step.tau
+        )
+        self.progress(Progress(part + 1, len(self.observers), number, step.suboptimality))
+
+
+def _check_range(part: Problem, mu: float) -> None:
+    """Refuse utilities so steep that the method's products would leave the range of a float."""
+    barrier = Barrier(part, mu)
+    with np.errstate(all="ignore"):
+        rates = barrier.start()
+        steepness = part.utilities.slope(rates) * rates
+    if not (steepness < 1e40).all():
+        source = part.sources[int(np.argmin(steepness < 1e40))]
+        raise InputError(
+            f"source {quote(source)}: its utility is too steep at rate {rates[0]:.3g}; rescale it"
+        )
+
+
+def _refuse_observer(setup: Setup) -> None:
+    if setup.inject:
+        raise InputError(
+            "--errors inject needs an observer in the loop, and --engine udp has none; "
+            "use --errors certify, or inject with --engine actors"
+        )
+    if setup.watch_dual or (setup.watch_theta and setup.options.gossip):
+        raise InputError(
+            "--errors truncate, the default, needs an observer in the loop, and --engine udp has none; "
+            "use --errors certify, or fix the rounds with --dual-rounds N and either --consensus-rounds N "
+            "or --aggregate tree"
+        )

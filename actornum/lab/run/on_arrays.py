@@ -1,0 +1,184 @@
+"""The paper's method with all sources in one array and all links in another."""
+
+import asyncio
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from actornum.engines.array.channels import Channels
+from actornum.engines.array.gossip import Gossipers
+from actornum.engines.array.network import LINKS, SOURCES, ArrayNetwork
+from actornum.lab.run.observer import Observer
+from actornum.methods.newton import messages as phases
+from actornum.methods.newton import rules
+from actornum.methods.newton.dual_iteration import DualIteration
+from actornum.methods.newton.rules import Decision, Terms, Vote
+from actornum.problem.utility import Floats
+from actornum.protocols.spanning_tree import SYNC
+from actornum.theory.records import Step
+
+
+async def run(observer: Observer) -> None:
+    """Run the observer's part to its end."""
+    lock_step = _LockStep(observer)
+    try:
+        while not lock_step.decision.ending:
+            observer.record(lock_step.iterate(), lock_step.decision.ending)
+            await asyncio.sleep(0)  # lets Ctrl-C in
+    finally:
+        lock_step.network.close()
+
+
+class _Direction(NamedTuple):
+    move: Floats
+    slack_move: Floats
+    terms: Floats  # of λ̃², the sources' and then the links'
+    prices: Floats
+    rounds: int
+    fresh: bool
+    capped: bool
+    certificate: float | None
+
+
+class _LockStep:
+    def __init__(self, observer: Observer) -> None:
+        self.observer = observer
+        self.setup, self.options = observer.setup, observer.setup.options
+        self.problem = problem = observer.problem
+        self.network = network = ArrayNetwork(problem, self.setup.conditions, observer.seed, observer.cost)
+        self.size = len(problem.sources) + len(problem.links)
+        network.elect()
+        network.reduce(phases.START.name)
+        network.reduce(phases.START.name)
+        self.start_rate = rules.start_rate(float(problem.capacity.min()), len(problem.sources))
+        self.rates = np.full(len(problem.sources), self.start_rate)
+        self.first_prices = np.zeros(len(problem.links))
+        self.decision = Decision()
+        self.step = self.dual_rounds = 0
+
+    def iterate(self) -> Step:
+        problem, options, network, rates = self.problem, self.options, self.network, self.rates
+        routing, capacity = problem.routing, problem.capacity
+        self.step += 1
+        slacks = capacity - routing @ rates
+        own = rules.source_terms(problem.utilities, rates, options.mu)
+        network.hop(phases.PILOT.name)
+        network.hop(phases.SETUP.name)
+        sums = own.inverse, own.inverse * own.gradient, own.inverse * np.diff(problem.starts)
+        inverses, gradients, pilots = (routing @ values for values in sums)
+        row = DualIteration(rules.link_terms(slacks, options.mu), inverses, gradients, pilots, options.relax)
+
+        hops = network.hops
+        found = self.find_direction(own, row)
+        before, inexact = int(hops[phases.CONSENSUS.name][0]), self.observer.inexact(found.move)
+        summed, gossip_capped = float(found.terms.sum()), False
+        if options.gossip:
+            summed, gossip_capped = self.gossip(found.terms, inexact)
+        elif not options.certify:
+            network.reduce(phases.CONSENSUS.name)
+
+        network.reduce(phases.AGREE.name)
+        vanishing = rules.slack_vanishes(slacks, capacity)
+        shrinkages = (
+            -found.move / rates,
+            np.where(vanishing, 0.0, -found.slack_move / rules.usable_slack(slacks, capacity)),
+        )
+        at_boundary = bool(vanishing.any() or rates.min() < rules.RATE_FLOOR * self.start_rate)
+        vote = Vote.cast(summed, float(np.concatenate(shrinkages).max()), found.capped, at_boundary)
+        if self.setup.inject and self.setup.watch_theta and math.isfinite(vote.theta):
+            vote = vote._replace(theta=self.observer.false_theta(inexact))
+        self.decision = decision = rules.decide(vote, self.step, self.decision, options, self.size)
+
+        network.hop(phases.COMMIT.name)
+        if options.ordered_commit:
+            network.hop(phases.RELEASE.name)
+        first_prices, self.rates = self.first_prices, rules.moved(rates, found.move, decision.stepsize)
+        self.first_prices = first_prices if options.cold else found.prices
+        self.dual_rounds = found.rounds
+        return Step(
+            rates=rates,
+            slacks=slacks,
+            direction=found.move,
+            slack_direction=found.slack_move,
+            next_rates=self.rates,
+            theta=vote.theta,
+            stepsize=decision.stepsize,
+            disagreement=0.0,
+            guarded=decision.guarded,
+            first_prices=first_prices,
+            last_prices=found.prices,
+            dual_rounds=found.rounds,
+            consensus_rounds=(int(hops[phases.CONSENSUS.name][0]) - before) // 2,
+            fresh=found.fresh,
+            capped=found.capped or gossip_capped,
+            certificate=found.certificate,
+            # In lock step every source moves at the same instant.
+            peak_load=float(np.max(routing @ self.rates / capacity)),
+            time=None,
+        )
+
+    def find_direction(self, own: Terms, row: DualIteration) -> _Direction:
+        problem, network, budget, most = (
+            self.problem,
+            self.network,
+            self.options.certify,
+            self.options.max_rounds,
+        )
+        prices, done, cut = self.first_prices, 0, False
+        route_prices = problem.routes @ prices
+        to_links = Channels(network, phases.DUAL.name, LINKS, row.message(own.inverse, route_prices))
+        to_sources = Channels(network, phases.DUAL.name, SOURCES, prices)
+        limit, missed = network.most_rounds(phases.DUAL.name), 0
+        while True:
+            last = done + (rules.next_batch(done, self.dual_rounds, most) if budget else most)
+            network.reduce(SYNC.name)
+            while done < last and not cut:
+                missed += to_sources.missed  # the last prices of a batch are sent again, acknowledged
+                to_sources.missed = 0
+                prices = row.update(prices, to_links.carry(row.message(own.inverse, route_prices)))
+                prices[row.blown_up(prices)] = math.nan
+                route_prices = to_sources.carry(prices)
+                done += 1
+                cut = done >= limit or (self.setup.watch_dual and self.observer.dual_done(prices))
+            network.hop(phases.PRICE.name)
+            to_sources.assure(prices)
+            to_sources.missed = 0
+            route_prices = problem.routes @ prices
+            if self.setup.inject and self.setup.watch_dual:
+                route_prices += self.observer.price_errors(prices)
+            move = rules.direction(own, route_prices)
+            network.hop(phases.DIRECTION.name)
+            slack_move = -(problem.routing @ move)
+            terms = np.concatenate(
+                (rules.decrement_term(own, move), rules.decrement_term(row.own, slack_move))
+            )
+            bound, good = None, False
+            if budget:
+                network.reduce(phases.CONSENSUS.name)
+                bound = float(rules.certificate_term(row.own, slack_move, prices).sum())
+                good = rules.certified(bound, float(terms.sum()), *budget)
+            if bound is None or good or cut or done == most or not math.isfinite(bound):
+                capped = done == most and not cut and not good
+                return _Direction(
+                    move, slack_move, terms, prices, done, not missed + to_links.missed, capped, bound
+                )
+
+    def gossip(self, terms: Floats, inexact: float) -> tuple[float, bool]:
+        """The largest estimate of λ̃², and whether the rounds ran to their cap."""
+        problem, network = self.problem, self.network
+        of_sources, of_links = np.split(terms, [len(problem.sources)])
+        sources = Gossipers(of_sources, np.diff(problem.starts), self.size)
+        links = Gossipers(of_links, np.diff(problem.routing.indptr), self.size)
+        to_links = Channels(network, phases.CONSENSUS.name, LINKS, sources.gave)
+        to_sources = Channels(network, phases.CONSENSUS.name, SOURCES, links.gave)
+        limit, heard = network.most_rounds(phases.CONSENSUS.name), 0j
+        network.reduce(SYNC.name)
+        for done in range(1, self.options.max_rounds + 1):
+            heard = to_sources.carry(links.turn(to_links.carry(sources.turn(heard))))
+            largest = float(np.maximum(sources.sums.max(), links.sums.max()))
+            if done >= limit or (
+                self.setup.watch_theta and self.observer.consensus_done(largest**0.5, inexact)
+            ):
+                return largest, False
+        return largest, True

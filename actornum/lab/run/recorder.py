@@ -1,0 +1,83 @@
+"""Puts the actors' reports together into step records, and follows each link's load between them."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from actornum.lab.run.observer import Observer
+from actornum.methods.addresses import link_address, source_address
+from actornum.methods.newton.messages import LinkMoved, SourceMoved
+from actornum.theory.records import Step
+
+
+class Recorder:
+    def __init__(self, observer: Observer) -> None:
+        self._observer = observer
+        problem = observer.problem
+        self._sources = {source_address(source): i for i, source in enumerate(problem.sources)}
+        self._links = [link_address(link) for link in problem.links]
+        self._routes = [route.tolist() for route in np.split(problem.hops, problem.starts[1:-1])]
+        self._moves: dict[int, dict[str, tuple[float, SourceMoved]]] = defaultdict(dict)  # by step
+        self._prices: dict[int, dict[str, LinkMoved]] = defaultdict(dict)
+
+    def note(self, address: str, time: float, event: SourceMoved | LinkMoved) -> None:
+        """Take one report. Reports may come in any order, and again after a restart."""
+        step = len(self._observer.measures) + 1
+        if event.step < step:
+            return
+        if isinstance(event, SourceMoved):
+            self._moves[event.step].setdefault(address, (time, event))
+        else:
+            self._prices[event.step].setdefault(address, event)
+        while len(self._moves[step]) == len(self._sources) and len(self._prices[step]) == len(self._links):
+            self._close(step)
+            step += 1
+
+    def finish(self) -> None:
+        """A run that stalled in mid-commit has a mix of old and new rates: count its load too."""
+        observer = self._observer
+        if observer.ending == "":
+            observer.peak_load = max(observer.peak_load, self._peak_load(len(observer.measures) + 1))
+
+    def _peak_load(self, step: int) -> float:
+        observer = self._observer
+        capacity = observer.problem.capacity
+        loads = (observer.barrier.routing @ observer.point.rates).tolist()
+        peaks = loads.copy()
+        for address, (_, move) in sorted(self._moves[step].items(), key=lambda item: item[1][0]):
+            change = move.next_rate - move.rate
+            for link in self._routes[self._sources[address]]:
+                loads[link] += change
+                if loads[link] > peaks[link]:
+                    peaks[link] = loads[link]
+        return float(np.max(peaks / capacity))
+
+    def _close(self, step: int) -> None:
+        peak_load = self._peak_load(step)
+        moves, prices = self._moves.pop(step), self._prices.pop(step)
+        times, sources = zip(*(moves[address] for address in self._sources), strict=True)
+        links = [prices[address] for address in self._links]
+        efforts = [event.effort for event in (*sources, *links)]
+        thetas = {source.theta for source in sources}
+        decision = sources[0].decision
+        record = Step(
+            rates=np.array([source.rate for source in sources]),
+            slacks=np.array([link.slack for link in links]),
+            direction=np.array([source.direction for source in sources]),
+            slack_direction=np.array([link.direction for link in links]),
+            next_rates=np.array([source.next_rate for source in sources]),
+            theta=sources[0].theta,
+            stepsize=decision.stepsize,
+            disagreement=max(thetas) - min(thetas) if len(thetas) > 1 else 0.0,
+            guarded=decision.guarded,
+            first_prices=np.array([link.first_price for link in links]),
+            last_prices=np.array([link.last_price for link in links]),
+            dual_rounds=max(effort.dual_rounds for effort in efforts),
+            consensus_rounds=max(effort.consensus_rounds for effort in efforts),
+            fresh=len({effort.dual_rounds for effort in efforts}) == 1 and not any(e.missed for e in efforts),
+            capped=any(effort.capped for effort in efforts),
+            certificate=efforts[0].certificate,
+            peak_load=peak_load,
+            time=max(times),
+        )
+        self._observer.record(record, decision.ending)

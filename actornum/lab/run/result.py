@@ -1,0 +1,71 @@
+"""The result of a run."""
+
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import msgspec
+
+from actornum import formats
+from actornum.lab.result import EngineResult
+from actornum.lab.run.settings import RunSettings
+from actornum.theory.check import Check
+from actornum.theory.records import Measure
+from actornum.theory.verdict import Verdict
+
+Status: TypeAlias = Literal["converged", "step-limit", "stalled", "diverged"]
+
+
+class PartResult(msgspec.Struct, frozen=True, kw_only=True):
+    """One connected part, which is a run of its own."""
+
+    sources: list[str]
+    links: int
+    status: Status
+    ending: str  # more exactly; see docs/results.md
+    verdict: Verdict
+    budget: dict[str, float]  # the p, eps and tau that the checks used
+    fitted: bool  # those were measured on the tail, not set
+    bounds: dict[str, float | None]
+    suboptimality: float
+    resolution: float  # of the suboptimality
+    first_suboptimality: float
+    paper_envelope: dict[int, float]  # step → bound on f − f* after it
+    sharp_envelope: dict[int, float]
+    checks: list[Check]
+    steps: list[Measure]
+
+
+class Result(EngineResult, frozen=True, kw_only=True):
+    """What `run` returns. docs/results.md describes each field."""
+
+    kind = "run"
+    status: Status
+    verdict: Verdict
+    reasons: list[str]
+    suboptimality: float
+    resolution: float
+    bounds: dict[str, float | None]
+    errors: dict[str, Any]
+    steps: int
+    guarded_steps: int
+    peak_load: float
+    interrupted: bool
+    digest: str
+    checks: list[Check]
+    history: list[PartResult]
+    parts: list[dict[str, Any]] | None  # with `trace`
+    settings: RunSettings
+
+    def __repr__(self) -> str:
+        return f"<Result: {self.status}, {self.verdict}, f − f* = {self.suboptimality:.3g}>"
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        fields = super()._fields(whole)
+        # The margins of each step are in the history.
+        checks = map(msgspec.structs.asdict, self.checks)
+        fields["checks"] = [{key: check[key] for key in check if key != "margins"} for check in checks]
+        hidden = {"parts": self.parts is None, "history": not whole}
+        return {key: value for key, value in fields.items() if not hidden.get(key)}
+
+    def _write_tables(self, folder: Path) -> None:
+        formats.write_allocation(folder, self.rates)

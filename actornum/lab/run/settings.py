@@ -1,0 +1,61 @@
+"""The settings of `run` and of `bound`."""
+
+from typing import Annotated, Literal
+
+from actornum.errors import InputError
+from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Settings, Workers, about
+
+P = Annotated[float, about("Relative error of the direction (Assumption 2).", "P", ge=0, lt=1)]
+Eps = Annotated[float, about("Absolute error ε of the direction, squared (Assumption 2).", "E", ge=0, le=1e6)]
+Tau = Annotated[float, about("Error τ of the agreed decrement θ (Assumptions 3 and 4).", "T", ge=0, le=1e6)]
+
+
+class BoundSettings(Settings, frozen=True, kw_only=True):
+    p: P = 0.01
+    eps: Eps = 1e-6
+    tau: Tau = 1e-3
+
+
+class RunSettings(Networked, frozen=True, kw_only=True):
+    p: P = 0.01
+    eps: Eps = 1e-6
+    tau: Tau = 1e-3
+    errors: Annotated[
+        Literal["truncate", "inject", "certify"],
+        about("End rounds within the budget, put the errors on its boundary, or have the actors prove it."),
+    ] = "truncate"
+    shape: Annotated[Literal["random", "overshoot"], about("Of the injected error.")] = "random"
+    dual_rounds: Annotated[Count | None, about("Exactly this many; the errors are then measured.", "N")] = (
+        None
+    )
+    consensus_rounds: Annotated[Count | None, about("Exactly this many rounds of gossip.", "N")] = None
+    dual_start: Annotated[Literal["warm", "cold"], about("Start from the last step's prices, or zero.")] = (
+        "warm"
+    )
+    relax: Annotated[float, about("Damping of the dual iteration (8).", "X", gt=0, le=1)] = 1.0
+    aggregate: Annotated[Literal["gossip", "tree"], about("How the decrement is summed.")] = "gossip"
+    commit: Annotated[
+        Literal["ordered", "plain"], about("Decreases before increases, or each rate as soon as it is known.")
+    ] = "ordered"
+    mu: Annotated[float, about("Barrier coefficient μ.", "X", ge=1e-12, le=1e12)] = 1.0
+    c: Annotated[float, about("The constant of stepsize (12), between 5/6 and 1.", "X", gt=5 / 6, lt=1)] = 0.9
+    no_safeguard: Annotated[
+        bool, about("Do not shorten a step that would turn a rate or slack negative.")
+    ] = False
+    steps: Annotated[
+        Count | None, about("Exactly this many. By default, until 20 full steps in a row.", "N")
+    ] = None
+    max_rounds: Annotated[Count, about("Cap on the dual or consensus rounds of one step.", "N")] = 10_000
+    engine: Annotated[
+        Literal["actors", "array", "udp"],
+        about("A task for each actor, lock step on arrays, or the actors in real time over UDP."),
+    ] = "actors"
+    workers: Workers = None
+    scheduler: Scheduler = None
+    bind: Bind = None
+    trace: Annotated[bool, about("Keep every step's rates and direction in the result.")] = False
+
+    def __post_init__(self) -> None:
+        Networked.__post_init__(self)
+        if self.consensus_rounds and self.aggregate == "tree":
+            raise InputError("consensus-rounds truncates gossip, so it cannot go with aggregate = tree")

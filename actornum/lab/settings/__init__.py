@@ -1,0 +1,1 @@
+"""Flags, scenario files and keywords to checked settings, and those to what an engine needs."""

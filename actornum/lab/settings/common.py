@@ -1,0 +1,83 @@
+"""The settings that commands share. Each field is at once a flag, a scenario key and a Python keyword."""
+
+from typing import Annotated, Any, Literal
+
+import msgspec
+from msgspec import Meta
+
+from actornum.errors import InputError
+from actornum.network import Fault
+from actornum.network.durations import Distribution, Duration, seconds
+
+
+def about(text: str, metavar: str | None = None, *, flag: bool = True, **limits: Any) -> Meta:
+    """A setting's help and limits. Without `flag` it is for scenario files and Python only."""
+    return Meta(description=text, extra={"metavar": metavar, "flag": flag}, **limits)
+
+
+Count = Annotated[int, Meta(ge=1, le=10**9)]
+Workers = Annotated[
+    Annotated[int, Meta(ge=1, le=1024)] | None,
+    about("Processes of --engine udp. By default 2, or one for each Dask worker.", "N"),
+]
+Scheduler = Annotated[str | None, about("Have this Dask scheduler place those processes.", "ADDRESS")]
+Bind = Annotated[
+    str | None,
+    about(
+        "Where their UDP ports open: an IP address, or `dask` for each worker's own. By default loopback.",
+        "IP",
+    ),
+]
+
+
+class Settings(msgspec.Struct, frozen=True, kw_only=True):
+    """Make one with `validation.build`, which checks each value."""
+
+
+class Input(Settings, frozen=True, kw_only=True):
+    """How a topology becomes a problem: the keywords of `load`."""
+
+    capacity: Annotated[Any, about("Capacity of the links that have none, such as 100 or 10Gbps.", "X")] = (
+        None
+    )
+    demands: Annotated[Any, about("A table of demands, in place of the topology's own.", "FILE")] = None
+    flows: Annotated[Count | None, about("Keep a sample of this many sources.", "N")] = None
+    utility: Annotated[Any, about("log, alpha-fair:ALPHA or log1p:SCALE, times each weight.", "SPEC")] = None
+    links: Annotated[
+        Literal["duplex", "shared", "directed"] | None,
+        about("An edge is a link each way, one link for both, or one way. By default the file decides."),
+    ] = None
+    seed: Annotated[int, about("Seed of every random draw.", "N", ge=0)] = 0
+
+
+class Networked(Input, frozen=True, kw_only=True):
+    """The network under any method."""
+
+    drop: Annotated[float, about("Probability that a message is lost.", "Q", ge=0, le=1)] = 0.0
+    delay: Annotated[
+        Duration, about("One-way delay: 5ms, uniform:1ms,10ms, exp:5ms or lognormal:5ms,0.5.", "SPEC")
+    ] = "1ms"
+    timeout: Annotated[
+        Duration | None,
+        about("How long a best-effort round waits for a value. By default twice a long delay.", "TIME"),
+    ] = None
+    patience: Annotated[
+        Duration | None,
+        about(
+            "How long an actor waits before the run stalls. By default it outlasts scripted faults.", "TIME"
+        ),
+    ] = None
+    faults: Annotated[tuple[Fault, ...], about("More faults, applied in order.", flag=False)] = ()
+    network: Annotated[Any, about("Makes the network that the faults wrap.", flag=False)] = None
+
+    def __post_init__(self) -> None:
+        for name in ("delay", "timeout", "patience"):
+            try:
+                if name == "delay":
+                    Distribution.parse(self.delay)
+                elif (value := getattr(self, name)) is not None and seconds(value) < 1e-6:
+                    raise InputError("it must be at least 1us")
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
+        if self.network is not None and not callable(self.network):
+            raise InputError("network: give a class or a function that makes one, as each part needs its own")

@@ -1,0 +1,128 @@
+"""An input and keywords to a problem and its settings. A scenario file gives both; keywords win."""
+
+import os
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import tomli_w
+
+from actornum import formats
+from actornum.errors import InputError, InputWarning, quote
+from actornum.formats.text import within
+from actornum.lab.settings.common import Input
+from actornum.lab.settings.validation import build, fields_of, key_of, to_table
+from actornum.problem import Problem
+
+S = TypeVar("S", bound=Input)
+
+FORMAT = 1
+BUILT_IN = "bernoulli:links=40,sources=10,density=0.3,seed=1"  # the size of the paper's networks
+
+
+class Scenario(NamedTuple):
+    """A scenario file, with its paths resolved and its settings not yet checked."""
+
+    input: Any
+    table: dict[str, Any]
+    digest: str | None = None  # what a replay should give
+    grid: Any = None
+
+
+class Prepared(NamedTuple, Generic[S]):
+    problem: Problem
+    settings: S
+    name: str  # of the input, for people
+
+
+def read(path: str | os.PathLike[str]) -> Scenario | None:
+    """None if the file is no scenario."""
+    if (raw := formats.read_scenario(path)) is None:
+        return None
+    with within(path):
+        table = {key_of(key): value for key, value in raw.items()}
+        if len(table) < len(raw):
+            raise InputError("a setting is given twice, once with a dash and once with an underscore")
+        check_format(table.pop("format", FORMAT), FORMAT)
+        if "verdict" in table or "status" in table:
+            raise InputError("this is a saved result; use `actornum replay` or `actornum report` on it")
+        if found := {"scheduler", "bind"} & table.keys():
+            raise InputError(f"give --{min(found)} yourself: a file may not open ports or choose a cluster")
+        if found := {"out", "json", "checks", "verbose", "log_json"} & table.keys():
+            raise InputError(f"`{min(found)}` is about the output, not the run; give it as a flag")
+        if "input" in table and "problem" in table:
+            raise InputError("give `input` or `problem`, not both")
+        folder = Path(path).parent
+        if "problem" in table:
+            source = formats.from_document(table.pop("problem"))
+        elif not isinstance(source := table.pop("input", BUILT_IN), str):
+            raise InputError(f"input must be a file or a name in quotes, not {quote(source)}")
+        if isinstance(table.get("demands"), str):
+            table["demands"] = str(folder / table["demands"])
+        digest, grid = table.pop("digest", None), table.pop("grid", None)
+        return Scenario(beside(folder, source), table, digest, grid)
+
+
+def beside(folder: Path, source: Any) -> Any:
+    """An input as a scenario in `folder` means it: a file there, or else a name."""
+    if not isinstance(source, str):
+        return source
+    is_file = os.path.exists(folder / source) or (":" not in source and Path(source).suffix[1:].isalpha())  # noqa: PTH110
+    return str(folder / source) if is_file else source
+
+
+def check_format(found: object, known: int) -> None:
+    if type(found) is not int or found < 1:
+        raise InputError(f"format must be a whole number from 1, not {quote(found)}")
+    if found > known:
+        raise InputError(f"this file has format {found}, and this actornum reads up to {known}; upgrade it")
+
+
+def prepare(
+    model: type[S], source: Any, keywords: Mapping[str, Any], other: type[Input] = Input
+) -> Prepared[S]:
+    """Load any input, and check the settings. No input means the built-in network.
+
+    A scenario may have been written for the `other` model; the settings that only it has are left out.
+    """
+    source = BUILT_IN if source is None else source
+    given = {key_of(key): value for key, value in keywords.items() if value is not None}
+    name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the problem"
+    if isinstance(source, str | os.PathLike) and (scenario := read(source)):
+        with within(name):
+            if scenario.grid is not None:
+                raise InputError("this file has a [grid]; use `actornum sweep` on it")
+            table = _for_model(model, other, scenario.table)
+            for key in table.keys() - given.keys():  # one by one, to blame the file for just its own
+                build(model, {key: table[key]})
+        settings = build(model, table | given)
+        with within(name):
+            return Prepared(_load(scenario.input, settings), settings, name)
+    settings = build(model, given)
+    return Prepared(_load(source, settings), settings, name)
+
+
+def to_toml(problem: Problem, settings: Input, digest: str | None = None) -> str:
+    """A self-contained scenario file, with the settings that differ from the defaults."""
+    defaults = to_table(type(settings)())
+    table = {key: value for key, value in without_input(to_table(settings)).items() if value != defaults[key]}
+    head = {"format": FORMAT, **({"digest": digest} if digest else {})}
+    flags = {key.replace("_", "-"): value for key, value in table.items()}
+    return tomli_w.dumps({**head, **flags, "problem": formats.to_document(problem)})
+
+
+def without_input(table: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings that still matter once the problem is made."""
+    return {key: value for key, value in table.items() if key == "seed" or key not in fields_of(Input)}
+
+
+def _for_model(model: type[Input], other: type[Input], table: dict[str, Any]) -> dict[str, Any]:
+    unused = [key for key in table if key in fields_of(other) and key not in fields_of(model)]
+    if unused and model is not Input:
+        warnings.warn(f"the scenario's {', '.join(unused)} apply to `run` only", InputWarning, stacklevel=2)
+    return {key: value for key, value in table.items() if key not in unused}
+
+
+def _load(source: Any, settings: Input) -> Problem:
+    return formats.load(source, **{key: getattr(settings, key) for key in fields_of(Input)})

@@ -1,0 +1,159 @@
+"""`solve` and `solve_async`, and the job behind them."""
+
+import warnings
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from actornum.engines.array import programs as array
+from actornum.engines.incumbent import Incumbent
+from actornum.engines.interface import Cost, Part
+from actornum.errors import InputError, InputWarning, quote
+from actornum.formats.gc_pause import gc_paused
+from actornum.lab.job import Job, Watcher
+from actornum.lab.logs import log
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.saving import Folder
+from actornum.lab.settings.conditions import conditions_of
+from actornum.lab.settings.scenario import Prepared, prepare
+from actornum.lab.solve import on_actors
+from actornum.lab.solve.result import Answer, judge
+from actornum.lab.solve.settings import SolveSettings, Solving
+from actornum.methods.solver import METHODS, Method
+from actornum.methods.solver.actor import GOSSIP_ERROR, PHASES
+from actornum.methods.solver.programs import SolverOptions
+from actornum.problem import Problem
+
+# Messages that a source–link pair typically costs, and how many the actors move in a minute.
+_TRAFFIC = {"newton-cg": 500, "newton": 10_000, "diagonal": 1500, "subgradient": 60_000}
+_GOSSIP_TRAFFIC, _A_MINUTE = 50_000, 10e6
+
+
+class Progress(NamedTuple):
+    iterations: int
+    gap: float
+
+    def __str__(self) -> str:
+        return f"{self.iterations:,} dual iterations, gap {self.gap:.3g}"
+
+
+def solve(
+    input: Any, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Answer:
+    """Maximise the total utility. The rates are feasible whatever the status.
+
+    `input` is a `Problem` or anything that `load` takes. The keywords are the flags of `actornum solve`,
+    and `faults` and `network`; `method` may be a `Method` of your own. `progress` is called whenever
+    the actors have worked out a gap. On Ctrl-C, the KeyboardInterrupt has the best answer as its `result`.
+    """
+    return _job(input, out, progress, settings).run()
+
+
+async def solve_async(
+    input: Any, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Answer:
+    """`solve`, on the running event loop. It gives the same answer."""
+    return await _job(input, out, progress, settings).run_async()
+
+
+def _job(input: Any, out: Folder | None, progress: Watcher | None, settings: dict[str, Any]) -> "SolveJob":
+    own = settings.pop("method") if isinstance(settings.get("method"), Method) else None
+    prepared = prepare(SolveSettings, input, settings, RunSettings)
+    method = own or METHODS[prepared.settings.method]
+    if prepared.settings.stepsize is not None and not own and method.name.startswith("newton"):
+        raise InputError(f"stepsize is for subgradient and diagonal; {method.name} needs none")
+    job = SolveJob(prepared, method, out, progress)
+    warn_if_slow(len(prepared.problem.hops), prepared.settings, method.name)
+    return job
+
+
+class SolveJob(Job[SolveSettings, Answer]):
+    command, phases = "solve", PHASES
+
+    def __init__(
+        self,
+        prepared: Prepared[SolveSettings],
+        method: Method,
+        out: Folder | None = None,
+        progress: Watcher | None = None,
+    ) -> None:
+        problem, settings, _ = prepared
+        super().__init__(prepared, conditions_of(settings), out, progress)
+        gossip = settings.aggregate == "gossip"
+        # Gossip's sums are not exact, so the actors then aim a little lower.
+        aim = settings.gap * (1 - 3 * GOSSIP_ERROR * gossip)
+        self._options = SolverOptions(
+            aim, settings.max_iterations, settings.stepsize, not settings.no_refine, gossip
+        )
+        self._method = method
+        self._costs: list[Cost] = []  # of each part, on actors
+        self._incumbent = Incumbent.start(problem)
+        self._incumbent.progress = self._on_check
+        _check_range(problem, self._incumbent.rates)
+
+    async def on_arrays(self) -> None:
+        await array.run(self.problem, self._method, self._options, self.conditions, self._incumbent)
+
+    def parts(self) -> Iterable[Part]:
+        timing = self.conditions.timing
+        for part in on_actors.parts(self.problem, self._method, self._options, timing, self._incumbent):
+            self._costs.append(part.cost)
+            yield part
+
+    def result(self, interrupted: bool) -> Answer:
+        problem, incumbent, cost = self.problem, self._incumbent, self._incumbent.cost
+        while self._costs:
+            incumbent.add(self._costs.pop(0))
+        with gc_paused():
+            rates, prices, gap, status, reason = judge(problem, incumbent, self.settings.gap, interrupted)
+            log.info("solve ended", method=self._method.name, status=status, gap=gap)
+            return Answer(
+                status=status,
+                reason=reason,
+                method=self._method.name,
+                utility=float(problem.utilities.value(np.maximum(rates, 1e-300)).sum()),  # U(0) may raise
+                gap=gap,
+                overload=incumbent.overload,
+                iterations={"primal": incumbent.steps, "dual": cost.rounds["dual"]},
+                rounds=dict(cost.rounds),
+                messages=msgspec.structs.asdict(cost.messages),
+                time=cost.time,
+                unreachable=cost.unreachable,
+                rates=dict(zip(problem.sources, rates.tolist(), strict=True)),
+                prices=dict(zip(problem.links, prices.tolist(), strict=True)),
+                transport=self.transport,
+                input=self.name,
+                settings=self.settings,
+                problem=problem,
+            )
+
+    def _on_check(self, iterations: int, gap: float) -> None:
+        log.info("check", iterations=iterations, gap=gap)
+        self.progress(Progress(iterations, gap))
+
+
+def warn_if_slow(pairs: int, settings: Solving, method: str) -> None:
+    traffic = min(_TRAFFIC.get(method, _TRAFFIC["diagonal"]), 10 * settings.max_iterations)
+    traffic += _GOSSIP_TRAFFIC * (settings.aggregate == "gossip")
+    if settings.engine == "actors" and pairs * traffic > _A_MINUTE:
+        warnings.warn(
+            f"{method} on {pairs:,} source–link pairs may take minutes on actors; "
+            "--engine array is far faster",
+            InputWarning,
+            stacklevel=4,
+        )
+
+
+def _check_range(problem: Problem, shares: Any) -> None:
+    """Refuse utilities whose prices a float could not hold."""
+    with np.errstate(all="ignore"):
+        slopes = problem.utilities.slope(shares)
+        sizes = np.array([slopes * shares, slopes, -problem.utilities.curvature(shares)])
+    if not (fits := ((sizes > 1e-280) & (sizes < 1e280)).all(axis=0)).all():
+        source = int(fits.argmin())
+        raise InputError(
+            f"source {quote(problem.sources[source])}: near rate {shares[source]:.3g} the slope of its "
+            "utility is too large or too small for a float; use a unit that puts the rates near 1"
+        )

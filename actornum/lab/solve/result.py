@@ -1,0 +1,74 @@
+"""The result of `solve`. It is judged from the rates and prices alone, not on the engine's word."""
+
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from actornum import formats
+from actornum.engines.incumbent import Incumbent
+from actornum.lab.result import EngineResult
+from actornum.lab.settings.validation import to_table
+from actornum.methods.solver.certificate import certified_gap
+from actornum.problem import Problem
+from actornum.problem.utility import Floats
+
+Status: TypeAlias = Literal["optimal", "iteration-limit", "diverged", "stalled", "interrupted", "uncertified"]
+_UNSETTLED = "refinement was cut short, so sources with little say in the gap may be off their optimal rates"
+_EPSILON = float(np.finfo(float).eps)
+
+
+class Answer(EngineResult, frozen=True, kw_only=True):
+    """What `solve` returns. docs/solve.md describes each field."""
+
+    kind = "solve"
+    status: Status
+    reason: str
+    method: str
+    utility: float
+    gap: float
+    overload: float
+    iterations: dict[str, int]
+    prices: dict[str, float]
+
+    def __repr__(self) -> str:
+        return f"<Answer: {self.status}, utility {self.utility:.9g}, gap {self.gap:.3g}, by {self.method}>"
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        return super()._fields(whole) | {"settings": to_table(self.settings) | {"method": self.method}}
+
+    def _write_tables(self, folder: Path) -> None:
+        formats.write_allocation(folder, self.rates, self.prices)
+
+
+def feasible(problem: Problem, rates: Floats, target: float) -> Floats:
+    """The rates, cut back where need be so that every load is within its capacity in floating point.
+
+    The margin covers adding up a load in another order, unless that would cost a hundredth of the gap.
+    """
+    rates = np.nan_to_num(np.maximum(rates, 0.0), posinf=0.0)
+    margin = np.minimum(np.diff(problem.routing.indptr) * _EPSILON, target / 100) + 2 * _EPSILON
+    limit = problem.capacity * (1 - margin)
+    while ((load := problem.routing @ rates) > limit).any():
+        factors = np.where(load > limit, limit / load * (1 - margin), 1.0)
+        rates = rates * np.minimum.reduceat(factors[problem.hops], problem.starts[:-1])
+    return rates
+
+
+def judge(
+    problem: Problem, incumbent: Incumbent, target: float, interrupted: bool
+) -> tuple[Floats, Floats, float, Status, str]:
+    """The rates, the prices, their gap, the status and its reason."""
+    rates = feasible(problem, incumbent.rates, target)
+    prices = np.nan_to_num(np.maximum(incumbent.prices, 0.0), posinf=0.0)
+    gap = certified_gap(problem, rates, prices)
+    endings: list[tuple[object, Status, str]] = [
+        (interrupted, "interrupted", "the run was interrupted"),
+        (gap <= target, "optimal", _UNSETTLED if incumbent.unsettled else ""),
+        (incumbent.cost.stall, "stalled", incumbent.cost.stall),
+        (incumbent.diverged, "diverged", "the iterates left the range of a float"),
+        (incumbent.capped, "iteration-limit", "the dual iterations reached --max-iterations"),
+        (True, "uncertified", "the method stopped, but its rates and prices do not certify the gap"),
+    ]
+    status, reason = next((status, reason) for holds, status, reason in endings if holds)
+    return rates, prices, gap, status, reason

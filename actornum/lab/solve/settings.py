@@ -1,0 +1,63 @@
+"""The settings of `solve`."""
+
+import math
+from typing import Annotated, Any, Literal
+
+import msgspec
+
+from actornum.errors import InputError, quote
+from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Workers, about
+
+Gap = Annotated[float, about("The gap to certify, as a share of Σ s·U'(s).", "G", ge=1e-12, le=1)]
+
+
+class Solving(Networked, frozen=True, kw_only=True):
+    """What `solve` and `compare` share."""
+
+    gap: Gap = 1e-6
+    max_iterations: Annotated[Count, about("Cap on the dual iterations.", "N")] = 100_000
+    aggregate: Annotated[Literal["gossip", "tree"], about("How the actors work out sums.")] = "tree"
+    engine: Annotated[Literal["actors", "array"], about("Lock step on arrays, or a task for each actor.")] = (
+        "array"
+    )
+
+
+class SolveSettings(Solving, frozen=True, kw_only=True):
+    engine: Annotated[
+        Literal["actors", "array", "udp"],
+        about("Lock step on arrays, a task for each actor, or the actors in real time over UDP."),
+    ] = "array"  # type: ignore[assignment]
+    workers: Workers = None
+    scheduler: Scheduler = None
+    bind: Bind = None
+    method: Annotated[
+        Literal["newton-cg", "newton", "subgradient", "diagonal"],
+        about("Ours, the paper's, or one of its two first-order rivals."),
+    ] = "newton-cg"
+    stepsize: Annotated[
+        Any,
+        about(
+            "Of a first-order method: a number, or `safe` for the provably safe one. "
+            "By default safe for subgradient, and one over the longest route for diagonal.",
+            "X|safe",
+        ),
+    ] = None
+    no_refine: Annotated[
+        bool, about("Stop newton-cg at the gap, though sources with little say in it may not have settled.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        Solving.__post_init__(self)
+        if self.stepsize is not None:
+            msgspec.structs.force_setattr(self, "stepsize", _stepsize(self.stepsize))
+
+
+def _stepsize(value: Any) -> float | str:
+    if str(value).strip().casefold() == "safe":
+        return "safe"
+    try:
+        if 0 < float(value) < math.inf and not isinstance(value, bool):
+            return float(value)
+    except (TypeError, ValueError, OverflowError):
+        pass
+    raise InputError(f"stepsize must be a number above 0, or safe, not {quote(value)}")

@@ -1,0 +1,115 @@
+"""The inputs of a sweep: tried before any run, and copied to its folder so that they cannot change."""
+
+import hashlib
+import os
+import warnings
+from functools import lru_cache
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from actornum import formats
+from actornum.engines.array.faults import refuse_unmodelled
+from actornum.errors import InputError, InputWarning
+from actornum.formats import named
+from actornum.lab import saving
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.run.setup import PHASE_NAMES, setup_of
+from actornum.lab.settings.common import Input
+from actornum.lab.settings.conditions import check_aims
+from actornum.lab.settings.scenario import Prepared
+from actornum.lab.settings.validation import build, fields_of
+from actornum.lab.sweep.grid import CASE, FILE_KEYS, Axis, Grid, Table
+from actornum.problem import Problem
+
+_COPIES = "inputs/"
+
+
+def check(grid: Grid) -> None:
+    """Refuse a value that could never run. Two values that only clash with each other become a row."""
+    alone: list[Table] = [{}]
+    alone += [{axis.key: value} for axis in grid.axes if axis.key != "input" for value in _sample(axis)]
+    settings = [_settings(grid.shared_and(own)) for own in alone]
+    for one in settings:
+        if one.engine == "array" and all(axis.key not in ("engine", CASE) for axis in grid.axes):
+            refuse_unmodelled(setup_of(one).conditions)
+
+    keys = {CASE, *fields_of(Input)} - {"seed"}
+    firsts = {axis.key: axis.values[0] for axis in grid.axes if axis.key in fields_of(Input)}
+    aims = {one.faults: InputError() for one in settings}  # until an input has all the actors they name
+    sources = grid.choices("input")
+    loads = [firsts, *(firsts | own for own in alone if own.keys() & keys)]
+    for source, own in [*product(sources, loads[:1]), *product(sources[:1], loads[1:])]:
+        problem = formats.load(source, **_loading(_settings(grid.shared_and(own))))
+        for faults in list(aims):
+            try:
+                check_aims(faults, problem, PHASE_NAMES)
+                del aims[faults]
+            except InputError as error:
+                aims[faults] = error
+    for error_ in aims.values():
+        raise error_
+
+
+def copied(grid: Grid) -> tuple[Grid, dict[str, bytes]]:
+    """The grid with each file replaced by a copy that is named after its content, and those copies."""
+    copies: dict[str, bytes] = {}
+
+    def copy(value: Any) -> Any:
+        if isinstance(value, Problem):
+            name, content = "problem.json", saving.to_json(formats.to_document(value)).encode()
+        elif isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 (never raises)
+            name, content = Path(value).name, Path(value).read_bytes()
+        else:
+            return value
+        place = f"{_COPIES}{hashlib.sha256(content).hexdigest()[:12]}/{name}"
+        copies[place] = content
+        return place
+
+    axes = list(grid.axes)
+    for number, axis in enumerate(axes):
+        if axis.key in FILE_KEYS:
+            axes[number] = axis._replace(values=list(map(copy, axis.values)))
+    shared = {key: copy(value) if key in FILE_KEYS else value for key, value in grid.shared.items()}
+    return Grid(shared, axes), copies
+
+
+def name_of(source: str) -> str:
+    """An input of a saved sweep, for people."""
+    return Path(source).name if source.startswith(_COPIES) else source
+
+
+class Loader:
+    """Prepares the runs of a saved sweep, and reads an input once for all that share it."""
+
+    def __init__(self, grid: Grid, folder: Path) -> None:
+        self._grid, self._folder = grid, folder
+        self._cached = lru_cache(maxsize=8)(self._load)
+
+    def prepare(self, row: int) -> Prepared[RunSettings]:
+        table = self._grid.table(row)
+        source, settings = table["input"], _settings(table)
+        loading = _loading(settings)
+        if not (settings.flows or named.is_generator(source)):
+            loading["seed"] = 0
+        return Prepared(self._cached(source, **loading), settings, name_of(source))
+
+    def _load(self, source: str, **loading: Any) -> Problem:
+        loading["demands"] = self._located(loading["demands"])
+        with warnings.catch_warnings(action="ignore", category=InputWarning):  # `check` has given them
+            return formats.load(self._located(source), **loading)
+
+    def _located(self, name: Any) -> Any:
+        return self._folder / name if isinstance(name, str) and name.startswith(_COPIES) else name
+
+
+def _sample(axis: Axis) -> Any:
+    return axis.values[:1] if isinstance(axis.values, range) or axis.key == "seed" else axis.values
+
+
+def _settings(table: Table) -> RunSettings:
+    return build(RunSettings, {key: value for key, value in table.items() if key != "input"})
+
+
+def _loading(settings: RunSettings) -> Table:
+    return {key: getattr(settings, key) for key in fields_of(Input)}

@@ -1,0 +1,136 @@
+"""results.csv, which is also a sweep's only record of what is done.
+
+A row is one line, appended in one write. So a sweep that is killed leaves whole rows and at most one
+torn line at the end, which counts for nothing. When all rows are there they are put in order.
+"""
+
+import csv
+import os
+from array import array
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from actornum import formats
+from actornum.errors import InputError, printable, quote
+from actornum.files import write_atomic
+from actornum.formats.text import within
+from actornum.lab import saving
+from actornum.lab.sweep.grid import Grid
+from actornum.lab.sweep.row import LOST, Row
+from actornum.lab.sweep.sweep_file import parse
+
+NAME = "results.csv"
+_COLUMNS = Row.__struct_fields__[1:]
+
+
+class ResultsCsv:
+    def __init__(self, folder: Path, grid: Grid) -> None:
+        self.path = folder / NAME
+        self.grid, self._runs = grid, len(grid)
+        self._header = ["row", *(axis.name for axis in grid.axes), *_COLUMNS]
+
+    def rows(self) -> Iterator[Row]:
+        """Each saved row once. Reading is safe while a sweep writes."""
+        seen = bytearray(self._runs + 1)
+        for _, _, row in self._lines():
+            if row and not seen[row.row]:
+                seen[row.row] = True
+                yield row
+
+    def tidy(self, *, retry: bool = False) -> tuple[bytearray, int]:
+        """Keep the sound rows, in order. Returns a flag for each row number, and how many lines went.
+
+        With `retry`, the rows whose worker died go too.
+        """
+        if not self.path.exists():
+            write_atomic(self.path, formats.csv_text([self._header]))
+        offsets, damaged, last, in_order = array("q", [0]) * (self._runs + 1), 0, 0, True
+        for offset, line, row in self._lines():
+            if row and not offsets[row.row] and line.rstrip() == self._line(row).rstrip():
+                wanted = not (retry and row.reason == LOST)
+                offsets[row.row] = offset * wanted
+                in_order, last = in_order and wanted and row.row > last, row.row
+            else:
+                in_order = False
+                damaged += line.endswith(b"\n") and bool(line.strip())
+        if not in_order:
+            self._rewrite(offsets)
+        return bytearray(map(bool, offsets)), damaged
+
+    def append(self, row: Row) -> None:
+        with self._writing(), self.path.open("ab") as file:
+            file.write(self._line(row))
+
+    def _line(self, row: Row) -> bytes:
+        cells = [row.row, *self.grid.labels(row.row).values(), *msgspec.structs.astuple(row)[1:]]
+        text = formats.csv_text([[printable(cell) if isinstance(cell, str) else cell for cell in cells]])
+        return text.encode()
+
+    def _lines(self) -> Iterator[tuple[int, bytes, Row | None]]:
+        try:
+            with self.path.open("rb") as file:
+                offset = len(header := file.readline())
+                if _cells(header) != self._header:
+                    raise InputError(f"{self.path}: its header is not this sweep's; move the file away")
+                for line in file:
+                    yield offset, line, self._parse(line)
+                    offset += len(line)
+        except FileNotFoundError:
+            return
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read: {error.strerror}") from None
+
+    def _parse(self, line: bytes) -> Row | None:
+        if not line.endswith(b"\n") or len(cells := _cells(line)) != len(self._header):
+            return None
+        values: dict[str, Any] = dict(zip(_COLUMNS, cells[-len(_COLUMNS) :], strict=True), row=cells[0])
+        try:
+            row = msgspec.convert({key: cell for key, cell in values.items() if cell}, Row, strict=False)
+        except msgspec.ValidationError:
+            return None
+        return row if 1 <= row.row <= self._runs else None
+
+    def _rewrite(self, offsets: "array[int]") -> None:
+        """As `write_atomic` does, but line by line."""
+        draft = self.path.with_name(f".{NAME}.tmp")
+        try:
+            with self._writing():
+                with self.path.open("rb") as old, draft.open("wb") as new:
+                    new.write(formats.csv_text([self._header]).encode())
+                    for offset in filter(None, offsets):
+                        old.seek(offset)
+                        new.write(old.readline().rstrip(b"\r\n") + b"\r\n")
+                    new.flush()
+                    os.fsync(new.fileno())
+                draft.replace(self.path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+    @contextmanager
+    def _writing(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            cause = f"{self.path}: cannot write: {error.strerror}"
+            raise InputError(f"{cause}. The rows so far are kept, and the same command resumes") from None
+
+
+def read(folder: Path) -> ResultsCsv:
+    """The results.csv of the sweep that a folder's result.json defines."""
+    document = saving.read(folder / saving.NAME)
+    with within(folder / saving.NAME):
+        if document["kind"] != "sweep":
+            raise InputError(f"this is the result of {quote(document['kind'])}, not of a sweep")
+        return ResultsCsv(folder, parse(document.get("sweep")))
+
+
+def _cells(line: bytes) -> list[str]:
+    try:
+        return next(csv.reader([line.decode("utf-8-sig")]), [])
+    except (UnicodeDecodeError, csv.Error):
+        return []

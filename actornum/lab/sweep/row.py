@@ -1,0 +1,154 @@
+"""One run of a sweep, reduced to a row. Nothing in a row depends on the wall clock or on the worker."""
+
+import math
+import warnings
+from typing import Literal, TypeAlias
+
+import msgspec
+
+from actornum.errors import InputError, InputWarning, printable
+from actornum.lab.run.job import RunJob
+from actornum.lab.run.result import Result
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.settings.scenario import Prepared
+from actornum.theory.neighborhood import PAPER_RADIUS, SHARP_RADIUS
+
+Outcome: TypeAlias = Literal["holds", "unguaranteed", "unfinished", "fails", "error", "violated"]
+OUTCOMES: dict[Outcome, str] = {
+    "holds": "holds",
+    "unguaranteed": "converges without a guarantee",
+    "unfinished": "ends at its step limit, unchecked",
+    "fails": "fails: stalls or diverges",
+    "error": "fails with an error",
+    "violated": "violates a claim",
+}
+RADIUS_CHECKS = {"paper": PAPER_RADIUS.name, "sharp": SHARP_RADIUS.name}
+LOST = "its worker died at every attempt; the same command tries it again"
+_LONGEST_REASON = 1000
+_BETWEEN = " | "
+
+Task: TypeAlias = tuple[int, Prepared[RunSettings] | str]  # the text says why it could not be prepared
+
+
+class Row(msgspec.Struct, frozen=True, kw_only=True):
+    """The columns of results.csv, apart from the grid's keys. docs/sweeps.md describes them."""
+
+    row: int
+    status: Literal["converged", "step-limit", "stalled", "diverged", "error"]
+    verdict: Literal["holds", "violated", "not-applicable"]
+    outcome: Outcome
+    suboptimality: float | None = None
+    resolution: float | None = None
+    paper_radius: float | None = None
+    sharp_radius: float | None = None
+    radii_held: str = ""
+    measured_eps: float | None = None
+    measured_tau: float | None = None
+    primal_steps: int | None = None
+    guarded_steps: int | None = None
+    peak_load: float | None = None
+    spectral_radius: float | None = None
+    dual_rate: float | None = None
+    rounds_dual: int | None = None
+    rounds_consensus: int | None = None
+    rounds_other: int | None = None
+    messages_sent: int | None = None
+    messages_dropped: int | None = None
+    messages_late: int | None = None
+    virtual_time: float | None = None
+    digest: str = ""
+    reason: str = ""
+
+    @property
+    def cause(self) -> str:
+        """The reason that counts most."""
+        return self.reason.partition(_BETWEEN)[0]
+
+
+def perform(task: Task) -> Row:
+    number, prepared = task
+    if isinstance(prepared, str):
+        return failed(number, prepared)
+    try:
+        with warnings.catch_warnings(action="ignore", category=InputWarning):
+            job = RunJob(prepared)
+        return row_of(number, job.run())
+    except Exception as error:
+        return failed(number, explain(error))
+
+
+def lost(task: Task) -> Row:
+    return failed(task[0], LOST)
+
+
+def failed(number: int, reason: str) -> Row:
+    return Row(row=number, status="error", verdict="not-applicable", outcome="error", reason=reason)
+
+
+def explain(error: Exception) -> str:
+    text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return printable(text[:_LONGEST_REASON])
+
+
+def outcome_of(status: str, verdict: str) -> Outcome:
+    if verdict == "violated":
+        return "violated"
+    if status in ("stalled", "diverged"):
+        return "fails"
+    if verdict == "holds":
+        return "holds"
+    return "unguaranteed" if status == "converged" else "unfinished"
+
+
+def row_of(number: int, result: Result) -> Row:
+    held = {check.name for check in result.checks if check.status == "held"}
+    reasons = sorted(
+        result.reasons, key=lambda reason: ("violated" not in reason, "does not apply" in reason)
+    )
+    spectral_radius, dual_rate = _dual_convergence(result)
+    return Row(
+        row=number,
+        status=result.status,
+        verdict=result.verdict,
+        outcome=outcome_of(result.status, result.verdict),
+        suboptimality=_finite(result.suboptimality),
+        resolution=_finite(result.resolution),
+        paper_radius=result.bounds["paper"],
+        sharp_radius=result.bounds["sharp"],
+        radii_held=" ".join(name for name, check in RADIUS_CHECKS.items() if check in held),
+        measured_eps=_finite(result.errors["eps"]),
+        measured_tau=_finite(result.errors["tau"]),
+        primal_steps=result.steps,
+        guarded_steps=result.guarded_steps,
+        peak_load=_finite(result.peak_load),
+        spectral_radius=spectral_radius,
+        dual_rate=dual_rate,
+        rounds_dual=result.rounds["dual"],
+        rounds_consensus=result.rounds["consensus"],
+        rounds_other=result.rounds["other"],
+        messages_sent=result.messages["sent"],
+        messages_dropped=result.messages["dropped"],
+        messages_late=result.messages["late"],
+        virtual_time=None if result.time is None else float(result.time),
+        digest=result.digest,
+        reason=_BETWEEN.join(reasons)[:_LONGEST_REASON],
+    )
+
+
+def _dual_convergence(result: Result) -> tuple[float | None, float | None]:
+    """|λ₁|, and the factor by which a round really cut the price error, in the step with most rounds."""
+    steps = [
+        step
+        for part in result.history
+        for step in part.steps
+        if step.dual_rounds and min(step.first_price_error, step.last_price_error) > step.price_resolution
+    ]
+    if not steps:
+        return None, None
+    step = max(steps, key=lambda step: step.dual_rounds)
+    rate = (step.last_price_error / step.first_price_error) ** (1 / step.dual_rounds)
+    return _finite(step.contraction), _finite(rate)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,184 @@
+"""The actor that runs a method's program.
+
+Each request is one step of the actor's log of acknowledged messages. So after a crash the actor
+serves the same request again and hears what it heard before, and the program goes on.
+"""
+
+import math
+from collections.abc import Coroutine, Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from actornum.methods.addresses import link_address, links_of, source_address, sources_of
+from actornum.methods.solver import requests
+from actornum.methods.solver.programs import Method, Program, SolverOptions, Source
+from actornum.methods.solver.requests import Fold, Request, Values, resume
+from actornum.problem import Problem
+from actornum.protocols.gossip import Gossip
+from actornum.protocols.reliable import Timing
+from actornum.protocols.rounds import Rounds
+from actornum.protocols.spanning_tree import ELECT, SYNC, Numbers, SpanningTreeActor, total
+from actornum.runtime import Phase
+
+SETUP: Phase[Numbers] = Phase("setup", Numbers)  # between neighbours, outside the dual iterations
+DUAL: Phase[Numbers] = Phase("dual", Numbers)
+CONSENSUS: Phase[Numbers] = Phase("consensus", Numbers)  # sums, over the tree or by gossip
+AGREE: Phase[Numbers] = Phase("agree", Numbers)  # after gossip: the extremes, over the tree
+PHASES = (ELECT, SETUP, SYNC, DUAL, CONSENSUS, AGREE)
+
+GOSSIP_ERROR = 1e-4  # gossip is run again, twice as long, until all estimates are this close
+FIRST_GOSSIP, MOST_GOSSIP = 16, 2**14  # rounds
+
+
+def gossip_settled(highest: Any, lowest: Any) -> Any:
+    return np.logical_not(highest > (1 + GOSSIP_ERROR) * lowest) | (highest == np.inf)
+
+
+class Checked(NamedTuple):
+    """What an actor reports each time that its part has worked out the gap."""
+
+    number: int
+    value: float  # a source's rate, or a link's price
+    gap: float
+    steps: int
+    iterations: int
+    overload: float
+    diverged: bool
+    last: bool
+    settled: bool = True
+
+
+class ProgramActor(SpanningTreeActor):
+    def __init__(self, address: str, neighbours: Sequence[str], timing: Timing, program: Program) -> None:
+        super().__init__(address, neighbours, timing)
+        self.program = program
+        self._gossip_rounds = FIRST_GOSSIP if program.plan.gossip else 0
+        self._size = 0
+        self._checks = 0
+        self._last_heard: dict[str, Numbers] = {}
+        self._coroutine: Coroutine[Any, Any, None] | None = None
+        self._request: Request | None = None
+
+    async def run(self) -> None:
+        with np.errstate(all="ignore"):  # an infinity or a NaN ends up in the gap, where it is judged
+            if self._coroutine is None:
+                await self.elect()
+                if self._gossip_rounds:
+                    self._size = round((await self.reduce(AGREE, (1.0,)))[0])
+                self.next_step()
+                self._coroutine = self.program.run()
+                self._request = resume(self._coroutine, None)
+            while self._request is not None:
+                self._request = resume(self._coroutine, await self._perform(self._request))
+        await self.linger()
+
+    async def _perform(self, request: Request) -> object:
+        result: object = None
+        match request:
+            case requests.Going(more):
+                return more
+            case requests.Checkpoint(value, gap, steps, iterations, overload, diverged, last, settled):
+                self._checks += 1
+                numbers = float(value), float(gap), int(steps), int(iterations), float(overload)
+                self.report(Checked(self._checks, *numbers, bool(diverged), bool(last), bool(settled)))
+                return bool(last)
+            case requests.Tell(values, dual):
+                self.tell(DUAL if dual else SETUP, _plain(values))
+            case requests.Hear(folds, dual):
+                result = _fold((await self.hear(DUAL if dual else SETUP)).values(), folds)
+            case requests.Reduce(sums, maxima):
+                result = tuple(map(np.float64, await self._agree(_plain(sums), _plain(maxima))))
+            case requests.Lead():
+                result = await self._lead(request)
+            case requests.Reply():
+                result = await self._reply(request)
+        self.next_step()
+        return result
+
+    async def _lead(self, request: requests.Lead) -> tuple[float, Values, int]:
+        price, done = request.price, 0
+        if request.count > 0:
+            rounds, spoken = Rounds(self, DUAL, dict(self._last_heard), leads=True), False
+            await self.schedule(rounds, int(request.count))
+            while True:
+                more = await rounds.turn()
+                if spoken:
+                    price = request.update(price, *_fold(rounds.heard.values()))
+                if not more:
+                    break
+                rounds.say((float(price),))
+                spoken = True
+            done = rounds.done
+        (price,) = self.tell(DUAL, (float(price),))
+        self._last_heard = await self.hear(DUAL)
+        return np.float64(price), _fold(self._last_heard.values()), done
+
+    async def _reply(self, request: requests.Reply) -> object:
+        done = 0
+        if request.count > 0:
+            rounds = Rounds(self, DUAL, dict(self._last_heard), leads=False)
+            await self.schedule(rounds, int(request.count))
+            while await rounds.turn():
+                rounds.say(_plain(request.reply(*_fold(rounds.heard.values()))))
+            done = rounds.done
+        self._last_heard = await self.hear(DUAL)
+        (price,) = _fold(self._last_heard.values())
+        self.tell(DUAL, _plain(request.reply(price)))
+        return price, done
+
+    async def _agree(self, sums: Numbers, maxima: Numbers) -> Numbers:
+        if not self._gossip_rounds:
+            folds = iter([total] * len(sums) + [_largest] * len(maxima))
+            return await self.reduce(CONSENSUS, sums + maxima, lambda column: next(folds)(column))
+        length, count, base = self._gossip_rounds, len(sums), 0
+        while True:
+            leads = isinstance(self.program, Source)
+            found = []
+            for term in sums:
+                # Gossip cannot carry an infinity. The largest estimate, which all take, still can.
+                finite = math.isfinite(term)
+                gossip = Gossip(self, CONSENSUS, term if finite else 0.0, self._size, leads=leads, base=base)
+                estimate = await gossip.run(length)
+                base += length
+                found.append(estimate if finite else math.inf)
+            agreed = await self.reduce(AGREE, (*(-one for one in found), *found, *maxima), _largest)
+            lowest, highest = -np.array(agreed[:count]), np.array(agreed[count : 2 * count])
+            if length == MOST_GOSSIP or gossip_settled(highest, lowest).all():
+                self._gossip_rounds = length
+                return agreed[count:]
+            length *= 2
+
+
+def _plain(values: Values) -> Numbers:
+    return tuple(map(float, values))
+
+
+def _largest(numbers: Iterable[float]) -> float:
+    """NaN has no order, so it counts as infinite: else the result would depend on who is heard first."""
+    return max(math.inf if number != number else number for number in numbers)
+
+
+def _fold(bodies: Iterable[Numbers], folds: Sequence[Fold] = ()) -> Values:
+    """Place by place, by sum unless `folds` says otherwise. NumPy's floats overflow without raising."""
+    columns = zip(*bodies, strict=True)
+    if not folds:
+        return tuple(np.float64(total(column)) for column in columns)
+    return tuple(
+        np.float64(total(column) if fold is sum else fold(column))
+        for fold, column in zip(folds, columns, strict=True)
+    )
+
+
+def make_actors(part: Problem, method: Method, plan: SolverOptions, timing: Timing) -> list[ProgramActor]:
+    """The actors of one connected part, sources first, each with its own piece of the problem."""
+    actors = []
+    for i, source in enumerate(part.sources):
+        links = links_of(part, i)
+        sender = method.source(plan, len(links), part.utilities[i])
+        actors.append(ProgramActor(source_address(source), links, timing, sender))
+    for i, link in enumerate(part.links):
+        sources = sources_of(part, i)
+        carrier = method.link(plan, len(sources), part.capacity[i])
+        actors.append(ProgramActor(link_address(link), sources, timing, carrier))
+    return actors

@@ -1,0 +1,181 @@
+"""A method is two programs, one for a source and one for a link. Each is a coroutine.
+
+An actor runs a program with its own floats. The array engine runs it once for all sources, or all
+links, with arrays. So a program uses NumPy (`np.where`, `np.maximum`) where plain code would branch.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from actornum.methods.solver import certificate
+from actornum.methods.solver.requests import Checkpoint, Fold, Going, Hear, Lead, Reduce, Reply, Tell, Values
+from actornum.problem.utility import Real, Utility
+
+
+@dataclass(frozen=True)
+class SolverOptions:
+    """What every program is told of the settings."""
+
+    gap: float = 1e-6
+    max_iterations: int = 100_000
+    stepsize: float | Literal["safe"] | None = None
+    refine: bool = True
+    gossip: bool = False  # sums go by gossip, and not over the tree
+
+
+class Check(NamedTuple):
+    """What all agree on after `certify`."""
+
+    gap: Real
+    sums: Values
+    over: bool
+
+
+class Program(ABC):
+    def __init__(self, plan: SolverOptions, neighbours: Real) -> None:
+        self.plan = plan
+        self.neighbours = neighbours  # how many: a source's links, or a link's sources
+        self.steps: Real = 0  # primal steps; a method that takes any counts them here
+        self.iterations: Real = 0  # dual iterations, counted by `iterate` and `hear`
+        self.overload: Real = 0.0  # the largest load/capacity − 1 that this link has seen
+        self._talking: Real = True
+        self._heard_once = False
+        self._cut_rounds: Real = 0  # rounds since the last check that were counted, but that the network cut
+        self._limit: Real = plan.max_iterations
+
+    @abstractmethod
+    async def run(self) -> None:
+        """The program's whole life. Return once `certify` says that the run is over."""
+
+    async def tell(self, *values: Real, dual: bool = False) -> None:
+        """Send numbers to every neighbour, acknowledged. With `dual`, it is half of a dual iteration."""
+        await Tell(values, dual)
+
+    async def hear(self, *folds: Fold, dual: bool = False) -> Values:
+        """Wait for what the neighbours tell, and fold each place with `sum`, `min` or `max`."""
+        if dual:
+            self.iterations = self.iterations + self._talking
+        heard: Values = await Hear(folds, dual)
+        return heard
+
+    async def reduce(self, sums: Values = (), maxima: Values = ()) -> Values:
+        """Over the whole connected part: the sums, then the maxima. No term of a sum may be negative."""
+        agreed: Values = await Reduce(sums, maxima)
+        return agreed
+
+    async def going(self, more: Real) -> bool:
+        """The test of an inner loop, for a `more` that came from `reduce`.
+
+        The array engine runs all connected parts in one loop, until the slowest is done. `more` is 0 for
+        those that have finished. Multiply each update by it, so that their values stay fixed.
+        """
+        going = bool(await Going(more))
+        self._talking = more if going else True
+        return going
+
+    def _plan_rounds(self, best_effort: Real) -> Real:
+        if not self._heard_once and np.any(best_effort):
+            raise ValueError("the first `iterate` needs a count of zero: nothing has been heard yet")
+        self._heard_once = True
+        self.iterations = self.iterations + (best_effort + 1) * self._talking
+        return best_effort
+
+    async def _certify(self, value: Real, excess: Real, payment: Real, sums: Values, error: Real) -> Check:
+        """The one stopping rule of every method."""
+        excess, payment, *extra, error, cut = await self.reduce(
+            (excess, payment, *sums), (error, -self._cut_rounds)
+        )
+        # Actors may be cut at different rounds, and all need one count: that of whoever ran the most.
+        self.iterations = np.maximum(self.iterations + np.fmin(cut, 0), 0).astype(int)
+        self._cut_rounds = 0
+        plan, gap = self.plan, excess / payment
+        certified, settled = gap <= plan.gap, (error <= math.sqrt(plan.gap)) | (not plan.refine)
+        # The gap is all that is promised, so refining beyond it gets only so much work.
+        self._limit = np.where(certified, np.minimum(self._limit, 1000 + 3 * self.iterations), self._limit)
+        diverged = np.isnan(excess + payment) | (payment == np.inf)
+        last = (certified & settled) | diverged | (self.iterations >= self._limit)
+        gap = np.where(gap >= 0, np.where(diverged, np.inf, gap), np.inf)
+        over = await Checkpoint(
+            value, gap, self.steps, self.iterations, self.overload, diverged, last, settled
+        )
+        return Check(gap, tuple(extra), over)
+
+
+class Source(Program):
+    """Knows its `utility`, and how many `neighbours` (links) it has."""
+
+    def __init__(self, plan: SolverOptions, neighbours: Real, utility: Utility) -> None:
+        super().__init__(plan, neighbours)
+        self.utility = utility
+
+    async def iterate(self, reply: Callable[[Real], Values], count: Real = 0) -> Real:
+        """Answer each route price with `reply(price)`, as `Link.iterate` sets out. Returns the last price."""
+        price, done = await Reply(reply, self._plan_rounds(count))
+        self._cut_rounds = self._cut_rounds + (count - done) * self._talking
+        return price
+
+    async def rescale(self, rate: Real) -> Real:
+        """Scale a rate by the least capacity/load on its route, which makes all rates feasible."""
+        (factor,) = await self.hear(min)
+        rate = np.where(rate > 0, rate * factor, 0.0)
+        await self.tell(rate)
+        return rate
+
+    async def certify(self, rate: Real, price: Real, sums: Values = (), error: Real = 0.0) -> Check:
+        """Offer a feasible rate, with the sum of the prices that its links offer.
+
+        More `sums` go in the same messages. Refinement goes on until no local `error` is above √gap.
+        """
+        regret, payment = (
+            certificate.regret(self.utility, rate, price),
+            certificate.payment(self.utility, rate),
+        )
+        return await self._certify(rate, regret, payment, sums, error)
+
+
+class Link(Program):
+    """Knows its `capacity`, and how many `neighbours` (sources) it has."""
+
+    def __init__(self, plan: SolverOptions, neighbours: Real, capacity: Real) -> None:
+        super().__init__(plan, neighbours)
+        self.capacity = capacity
+
+    async def iterate(self, price: Real, update: Callable[..., Real], count: Real = 0) -> tuple[Real, Values]:
+        """Run `count` best-effort rounds, then one that is acknowledged.
+
+        In a round the link sends its price and sums the sources' replies, place by place. After each
+        best-effort round, `update(price, *sums)` is the new price. A message that is lost leaves the last
+        one heard, so the first call must have a count of zero. Returns the last price and its sums.
+        """
+        price, sums, done = await Lead(price, update, self._plan_rounds(count))
+        self._cut_rounds = self._cut_rounds + (count - done) * self._talking
+        return price, sums
+
+    def carry(self, load: Real) -> None:
+        """Note a load that the sources have put on this link, for the peak overload."""
+        self.overload = np.fmax(self.overload, load / self.capacity - 1)
+
+    async def rescale(self, load: Real) -> Real:
+        """Have the sources scale their rates to fit. Returns the slack that is then left."""
+        self.carry(load)
+        await self.tell(self.capacity / load)
+        (load,) = await self.hear(sum)
+        return np.maximum(self.capacity - load, 0.0)
+
+    async def certify(self, price: Real, slack: Real, sums: Values = (), error: Real = 0.0) -> Check:
+        """Offer a price that is not negative, with the slack that the offered rates leave."""
+        return await self._certify(price, price * slack, 0.0, sums, error)
+
+
+@dataclass(frozen=True)
+class Method:
+    """Pass one to `actornum.solve(problem, method=...)`."""
+
+    name: str
+    source: type[Source]
+    link: type[Link]

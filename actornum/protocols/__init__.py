@@ -1,0 +1,1 @@
+"""What copes with a faulty network. Nothing here knows of rates or prices."""

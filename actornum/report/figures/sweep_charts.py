@@ -1,0 +1,180 @@
+"""The figures of a sweep that lay its rows out by the grid's keys."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+from itertools import product
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from actornum.lab.sweep.row import OUTCOMES, Row
+from actornum.report.figures.style import COLOURS, RADII, legend, loggable, panels, remark
+from actornum.report.figures.sweep_layout import Layout, Scale
+
+Reading = Callable[[Row], float]
+
+# Light against dark as well as hue, so that they differ in grey and to colour-blind eyes.
+SHADES = {
+    "holds": "#4cb99a",
+    "unguaranteed": "#f7dd86",
+    "unfinished": "#cfd4da",
+    "fails": "#b3262c",
+    "error": "#5d4037",
+    "violated": "#111111",
+}
+SERIES = ("#1f4e79", "#e08214", "#1b9e77", "#8e5fbf", "#56b4e9", "#8c6d31", "#e377c2", "#666666")
+FAILED = ("fails", "error", "violated")
+# The sharp radius is a broad band, as the measured line often lies right on it.
+_LIMITS: dict[str, dict[str, Any]] = {"sharp": {"lw": 7, "alpha": 0.25}, "paper": {"ls": "--", "lw": 1.4}}
+
+
+def outcome_map(layout: Layout) -> Figure:
+    """A cell for each pair of values, divided among the outcomes of its runs."""
+    across, down = layout.across, layout.colour
+    if turned := _longest(across) > max(_longest(down), 10):  # long labels read better down the side
+        across, down = down, across
+    lines = max(label.count("\n") + 1 for label in down.wrapped(34))
+    height = len(down.labels) * max(0.42, 0.2 * lines) + 0.45
+    count = len(layout.panel.labels)
+    figure, made = panels(count * height + 0.9 + 0.05 * _overhang(across), count, sharex=True)
+    for (x, y, panel), rows in layout.cells.items():
+        x, y, counts = *((y, x) if turned else (x, y)), Counter(row.outcome for row in rows)
+        left = x - 0.47
+        for outcome in filter(counts.__getitem__, OUTCOMES):
+            # A rare outcome keeps a visible sliver.
+            width = 0.94 * (0.06 + (1 - 0.06 * len(counts)) * counts[outcome] / len(rows))
+            made[panel].barh(y, width, 0.88, left, color=SHADES[outcome])
+            if width * 80 / len(across.labels) > len(text := f"{counts[outcome]:,}"):
+                ink = "white" if outcome in FAILED else "black"
+                made[panel].text(left + width / 2, y, text, ha="center", va="center", size=8, color=ink)
+            left += width
+    for place, axes in enumerate(made):
+        axes.grid(False)
+        axes.spines[:].set_visible(False)
+        axes.tick_params(length=0)
+        axes.set_yticks(range(len(down.labels)), down.wrapped(34))
+        axes.set(xlim=(-0.5, len(across.labels) - 0.5), ylim=(len(down.labels) - 0.5, -0.5), ylabel=down.name)
+        axes.set_title(layout.panel.entry(place), fontsize=10, loc="left")
+    _categories(made[-1], across, 1)
+    seen = {row.outcome for rows in layout.cells.values() for row in rows}
+    for outcome, words in OUTCOMES.items():
+        if outcome in seen or outcome in ("holds", "unguaranteed", "fails"):
+            made[0].fill_between([], [], color=SHADES[outcome], label=words)
+    legend(figure, 3)
+    return figure
+
+
+def spread(layout: Layout, read: Reading, label: str, *, radii: bool = False) -> Figure:
+    """The median and the range of the runs that did not fail. Those that did are crosses."""
+    count = len(layout.panel.labels)
+    columns = min(count, 2)
+    rows = math.ceil(count / columns)
+    height = 3.3 * rows + 0.9 + 0.05 * _overhang(layout.across, columns) + 0.08 * len(layout.colour.labels)
+    figure, made = panels(height, rows, columns, sharey=True)
+    for axes in made[count:]:
+        axes.remove()
+    for (panel, axes), series in product(enumerate(made[:count]), range(len(layout.colour.labels))):
+        cells = [layout.cells.get((x, series, panel), []) for x in range(len(layout.across.labels))]
+        _series(axes, layout, series, cells, read, radii)
+    drawn = [value for cell in layout.cells.values() for value in map(read, cell) if value > 0]
+    for panel, axes in enumerate(made[:count]):
+        if not drawn:
+            remark(axes, "no run has a value")
+        elif radii or max(drawn) > 100 * min(drawn):
+            axes.set_yscale("log")
+        else:
+            axes.yaxis.set_major_formatter("{x:,.8g}")
+        if layout.across.numbers:
+            _numbers(axes, layout.across.name, layout.across.numbers)
+        else:
+            _categories(axes, layout.across, columns)
+        axes.set_ylabel("" if panel % columns else label)
+        axes.set_title(layout.panel.entry(panel), fontsize=10, loc="left")
+    if radii:
+        for name, line in _LIMITS.items():
+            made[0].plot([], [], color="0.3", label=f"{RADII[name]} radius", **line)
+    legend(figure, max(1, min(4, 100 // (len(layout.colour.name) + _longest(layout.colour) + 10))))
+    return figure
+
+
+def suboptimality(row: Row) -> float:
+    return loggable(row.suboptimality, row.resolution)
+
+
+def radius(row: Row, name: str) -> float:
+    return loggable(getattr(row, f"{name}_radius"), row.resolution)
+
+
+def _series(
+    axes: Axes, layout: Layout, series: int, cells: list[list[Row]], read: Reading, radii: bool
+) -> None:
+    numbers, count = layout.across.numbers, len(layout.colour.labels)
+    xs = np.array(numbers) if numbers else np.arange(len(cells)) + 0.7 * ((series + 0.5) / count - 0.5)
+    order, colour = np.argsort(xs), SERIES[series % len(SERIES)]
+    xs, cells = xs[order], [cells[place] for place in order]
+    low, middle, high = np.transpose(
+        [_range([read(row) for row in cell if row.outcome not in FAILED]) for cell in cells]
+    )
+    style = ("o" if series < len(SERIES) else "s") + ("-" if numbers else "")
+    axes.plot(xs, middle, style, ms=4, lw=1.2, color=colour, label=layout.colour.entry(series) or "median")
+    axes.errorbar(xs, middle, (middle - low, high - middle), fmt="none", ecolor=colour, lw=0.9, capsize=2.5)
+    for name, line in _LIMITS.items() if radii else ():
+        checked = ([radius(row, name) for row in cell if name in row.radii_held] for cell in cells)
+        limits = [_range(values)[1] for values in checked]
+        if numbers:
+            axes.plot(xs, limits, color=colour, marker="_", **line)
+        else:
+            axes.hlines(limits, xs - 0.35 / count, xs + 0.35 / count, color=colour, **line)
+    failed = [
+        (x, read(row)) for x, cell in zip(xs, cells, strict=True) for row in cell if row.outcome in FAILED
+    ]
+    if valued := [point for point in failed if point[1] >= 0]:
+        axes.plot(*zip(*valued, strict=True), "x", ms=5, color=COLOURS["failed"], label="a failed run")
+    if blank := [x for x, value in failed if not value >= 0]:
+        top, label = axes.get_xaxis_transform(), "a failed run with no value"
+        axes.plot(
+            blank, [1] * len(blank), "^", color=COLOURS["failed"], transform=top, clip_on=False, label=label
+        )
+
+
+def _range(values: Sequence[float]) -> tuple[float, float, float]:
+    known = [value for value in values if not math.isnan(value)]
+    return (min(known), float(np.median(known)), max(known)) if known else (math.nan,) * 3
+
+
+def _numbers(axes: Axes, name: str, numbers: Sequence[float]) -> None:
+    axes.set_xlabel(name)
+    if min(numbers) > 0 and max(numbers) >= 20 * min(numbers):
+        axes.set_xscale("log")
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
+    if len(numbers) <= 7 and axes.get_xscale() == "log":
+        axes.set_xticks(numbers)
+
+
+def _categories(axes: Axes, scale: Scale, columns: int) -> None:
+    places = range(len(scale.labels))
+    if _overhang(scale, columns):
+        axes.set_xticks(places, scale.wrapped(34), rotation=35, ha="right", rotation_mode="anchor")
+    else:
+        axes.set_xticks(places, scale.wrapped(_label_width(scale, columns)))
+    axes.set(xlabel=scale.name, xlim=(-0.5, len(places) - 0.5))
+
+
+def _label_width(scale: Scale, columns: int) -> int:
+    """Characters that fit under one value."""
+    return max(80 // (columns * len(scale.labels)), 1)
+
+
+def _overhang(scale: Scale, columns: int = 1) -> int:
+    """The length of the labels, if they must be slanted to fit."""
+    word = max((len(word) for label in scale.labels for word in label.split()), default=0)
+    return min(_longest(scale), 34) if word > _label_width(scale, columns) else 0
+
+
+def _longest(scale: Scale) -> int:
+    return max(map(len, scale.labels))

@@ -1,0 +1,1 @@
+"""Each command's result as one HTML page."""

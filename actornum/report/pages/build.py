@@ -1,0 +1,47 @@
+"""`report`: a saved result of any kind to its page and figures."""
+
+import os
+from pathlib import Path
+
+import matplotlib as mpl
+
+from actornum.errors import InputError, quote
+from actornum.files import write_atomic
+from actornum.formats.text import within
+from actornum.lab import saving
+from actornum.lab.sweep import results_csv
+from actornum.report.pages import page
+from actornum.report.pages.compare import compare_page
+from actornum.report.pages.run import run_page
+from actornum.report.pages.solve import solve_page
+from actornum.report.pages.sweep import sweep_page
+
+_PAGES = {"run": run_page, "sweep": sweep_page, "compare": compare_page, "solve": solve_page}
+
+
+def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> tuple[Path, str]:
+    """Write report.html and figures/ beside a saved result, or in `out`. Returns the page and its verdict."""
+    path = Path(result)
+    if os.path.isdir(path) and not (path / saving.NAME).exists():  # noqa: PTH112 (never raises)
+        raise InputError(f"{path}: it holds no {saving.NAME}; give a folder that --out made")
+    if os.path.isdir(path) or path.name == results_csv.NAME:  # noqa: PTH112
+        path = (path if path.is_dir() else path.parent) / saving.NAME
+    document = saving.read(path)
+    with within(path):
+        if not isinstance(kind := document["kind"], str) or kind not in _PAGES:
+            raise InputError(f"there is no report for a result of kind {quote(kind)}")
+        if kind in ("run", "solve") and "problem" not in document:
+            raise InputError("it has no `problem`; a report needs the result.json that --out saves")
+    try:
+        with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):  # as `style.plain` expects
+            made = _PAGES[kind](document, path.parent if path.name == saving.NAME else path)
+            files = page.files(made, str(document["version"]))
+    except InputError:
+        raise
+    except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError) as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else f"a value is unfit ({error})"
+        raise InputError(f"{path}: this result is damaged: {cause[:200]}") from error
+    folder = path.parent if out is None else Path(out)
+    for name, content in files.items():
+        write_atomic(folder / name, content)
+    return folder / page.NAME, made.verdict

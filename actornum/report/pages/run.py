@@ -1,0 +1,135 @@
+"""The page of a run."""
+
+import shlex
+from pathlib import Path
+
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.saving import Document
+from actornum.lab.sweep.row import RADIUS_CHECKS, outcome_of
+from actornum.network.durations import spell
+from actornum.report.figures.error_budget import error_budget
+from actornum.report.figures.fault_timeline import fault_timeline
+from actornum.report.figures.style import RADII
+from actornum.report.figures.suboptimality import convergence
+from actornum.report.pages import sections
+from actornum.report.pages.page import Badge, Page, Picture, Table, Tone, number
+from actornum.report.text.formatting import cost, counted
+from actornum.report.text.sweep import OVERLOAD
+
+_VERDICTS: dict[str, tuple[str, Tone]] = {
+    "holds": ("The guarantee holds: the run ended within every radius that was checked.", "good"),
+    "unguaranteed": ("The run settled, but with no guarantee that this is near the optimum.", "unsure"),
+    "unfinished": ("The run ended before it converged, so no radius could be checked.", "unsure"),
+    "stalled": ("The run stalled. It kept the last rates that were committed.", "bad"),
+    "diverged": ("The run diverged, outside the assumptions of the theorems.", "bad"),
+    "violated": ("A claim failed although its assumptions held.", "bad"),
+}
+_MOST_REASONS = 6
+
+
+def run_page(document: Document, folder: Path) -> Page:
+    outcome = outcome_of(document["status"], document["verdict"])
+    verdict, tone = _VERDICTS[document["status"] if outcome == "fails" else outcome]
+    parts = len(document["history"])
+    each = f" The network has {parts:,} separate parts, each drawn on its own." if parts > 1 else ""
+    blocks: list[Picture | Table] = [
+        Picture(
+            "suboptimality",
+            "Suboptimality against both envelopes",
+            "An envelope bounds f − f* in each full step, and tends to its radius.",
+            convergence(document),
+        ),
+        Picture(
+            "errors",
+            "Errors against their budgets",
+            "As the observer measured them in each step. An error too small to resolve is drawn at the "
+            f"resolution.{each}",
+            error_budget(document),
+        ),
+        Picture(
+            "timeline",
+            "Faults in time",
+            f"Each dot is a commit. The fullest link is taken over every instant of it.{each}",
+            fault_timeline(document),
+        ),
+        sections.link_use(document),
+        _checks(document),
+        sections.rates(document),
+        sections.settings(document),
+    ]
+    listing = sections.scenario_of(RunSettings, document)
+    commands = {
+        "Run the saved result again, and compare digests:": f"actornum replay {shlex.quote(str(folder))}"
+    }
+    if command := sections.command("run", RunSettings, document):
+        commands["Or run it from its input:"] = command
+    if listing:
+        commands["With only this page, save the scenario below as scenario.toml:"] = (
+            "actornum run scenario.toml"
+        )
+    title = f"Run on {document['input']}"
+    return Page(title, verdict, tone, _notes(document), _facts(document), blocks, commands, listing)
+
+
+def _notes(document: Document) -> list[str]:
+    value, resolution = document["suboptimality"], document["resolution"] or 0.0
+    held = {check["name"] for check in document["checks"] if check["status"] == "held"}
+    notes = []
+    if value is not None:
+        size = f"at most {value:.3g}" if value >= resolution else f"below the resolution of {resolution:.1g}"
+        radii = [
+            f"the {label} radius is {number(document['bounds'][name])}"
+            for name, label in RADII.items()
+            if RADIUS_CHECKS[name] in held
+        ]
+        notes.append("; ".join([f"In the last 10 steps, f − f* is {size}", *radii]) + ".")
+    if (peak := document["peak_load"] or 0.0) > OVERLOAD:
+        notes.append(f"A link was overloaded for an instant, to {peak:.2%} of its capacity.")
+    else:
+        notes.append("No link was over its capacity at any instant.")
+    if silent := document["unreachable"]:
+        more = f" and {len(silent) - _MOST_REASONS:,} more" if len(silent) > _MOST_REASONS else ""
+        notes.append(f"Unreachable: {', '.join(silent[:_MOST_REASONS])}{more}.")
+    reasons = [f"{reason[:1].upper()}{reason[1:]}." for reason in document["reasons"]]
+    if len(reasons) > _MOST_REASONS:
+        reasons[_MOST_REASONS:] = [f"result.json lists {len(reasons) - _MOST_REASONS:,} more reasons."]
+    return notes + reasons
+
+
+def _facts(document: Document) -> dict[str, str]:
+    settings, time = document["settings"], document["time"]
+    budget = f"p = {settings['p']:g}, ε = {settings['eps']:g}, τ = {settings['tau']:g}"
+    errors = f"inject, {settings['shape']}" if settings["errors"] == "inject" else settings["errors"]
+    for part in [part for part in document["history"] if part["fitted"]][:1]:
+        fitted = "p = {p:g}, ε = {eps:.3g}, τ = {tau:.3g}".format(**part["budget"])
+        budget += f". The radii use errors fitted to the last 10 steps: {fitted}"
+    run = f"{document['status']} after {counted(document['steps'], 'step')}, engine {settings['engine']}"
+    return {
+        **sections.setting(document),
+        "Errors": f"{errors}; budget {budget}",
+        "Run": run + (f"; {spell(time)} on the actors' clock" if time else ""),
+        **cost(document["rounds"], document["messages"]),
+        "Digest": document["digest"],
+    }
+
+
+def _checks(document: Document) -> Table:
+    def badge(check: Document) -> Badge:
+        if check["status"] == "violated":
+            return Badge("violated", "bad") if check["kind"] == "claim" else Badge("not met", "unsure")
+        return Badge("held", "good") if check["status"] == "held" else Badge("does not apply", "unsure")
+
+    rows: list[list[str | Badge]] = [
+        [
+            check["title"],
+            badge(check),
+            "" if check["margin"] is None else f"{check['margin']:+.2g}",
+            check["reason"],
+        ]
+        for check in document["checks"]
+    ]
+    caption = (
+        "The margin is the room left in the tightest step, as a share of the larger side: 0 is on the "
+        "limit, and below 0 is past it. A claim whose assumptions are not met does not apply."
+    )
+    return Table("Each claim, with its margin", caption, ["Check", "Status", "Margin", "Why"], rows, [2])

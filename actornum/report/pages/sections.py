@@ -1,0 +1,77 @@
+"""The parts of a page that a run and an answer of `solve` have in common."""
+
+import shlex
+from contextlib import suppress
+
+from actornum import formats
+from actornum.errors import InputError
+from actornum.lab.saving import Document
+from actornum.lab.settings import scenario
+from actornum.lab.settings.common import Input
+from actornum.lab.settings.validation import CUSTOM, build, to_table
+from actornum.lab.sweep.grid import describe_fault
+from actornum.report.figures.link_utilisation import utilisation_figure
+from actornum.report.pages.page import Listing, Picture, Table
+from actornum.report.text.formatting import counted
+
+_MOST_LISTED = 3000  # hops of a problem that is written out in the page
+
+
+def setting(document: Document) -> dict[str, str]:
+    problem, given = document["problem"], document["settings"]
+    sizes = counted(len(problem["sources"]), "source"), counted(len(problem["links"]), "link")
+    kinds = dict.fromkeys(fault["kind"] for fault in given["faults"])
+    faults = [f"delay {given['delay']}", f"{100 * given['drop']:g}% loss", *kinds]
+    return {
+        "Problem": f"{document['input']}: {', '.join(sizes)}",
+        "Network": f"{', '.join(faults)}; seed {given['seed']}",
+    }
+
+
+def link_use(document: Document) -> Picture:
+    figure, caption = utilisation_figure(document)
+    return Picture("links", "Link use", f"Under the final rates. {caption}", figure)
+
+
+def rates(document: Document) -> Table:
+    rows = [
+        [source["id"], f"{document['rates'][source['id']]:.6g}", ", ".join(source["route"])]
+        for source in document["problem"]["sources"]
+    ]
+    return Table("Rates", "rates.csv has every digit.", ["Source", "Rate", "Route"], rows, [1], folded=True)
+
+
+def settings(document: Document) -> Table:
+    rows = [
+        [key.replace("_", "-"), " + ".join(map(describe_fault, value)) if key == "faults" else str(value)]
+        for key, value in document["settings"].items()
+        if value not in (None, [])
+    ]
+    return Table("Settings", "Defaults included.", ["Setting", "Value"], rows, folded=True)
+
+
+def command(name: str, model: type[Input], document: Document) -> str | None:
+    """None if flags cannot say it all."""
+    given = document["settings"]
+    whole = document["input"] != "the problem" and not given["faults"] and CUSTOM not in given.values()
+    return command_line(name, model, document) if whole else None
+
+
+def command_line(name: str, model: type[Input], document: Document) -> str:
+    """The command with all the settings that are flags."""
+    words, defaults = ["actornum", name, *filter(None, [document["input"]])], to_table(model())
+    for key, value in document["settings"].items():
+        if value != defaults.get(key) and key not in ("faults", "network"):
+            words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
+    return shlex.join(words)
+
+
+def scenario_of(model: type[Input], document: Document) -> Listing | None:
+    """The problem and the settings as one file. None if it is large, or holds Python objects."""
+    if sum(len(source["route"]) for source in document["problem"]["sources"]) <= _MOST_LISTED:
+        with suppress(InputError):
+            given = build(model, scenario.without_input(document["settings"]))
+            digest = None if document.get("interrupted") else document.get("digest")
+            text = scenario.to_toml(formats.from_document(document["problem"]), given, digest)
+            return Listing("scenario.toml", text)
+    return None

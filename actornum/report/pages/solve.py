@@ -1,0 +1,48 @@
+"""The page of `solve`."""
+
+from pathlib import Path
+
+from actornum.lab.saving import Document
+from actornum.lab.solve.settings import SolveSettings
+from actornum.report.figures.link_utilisation import utilisations
+from actornum.report.pages import sections
+from actornum.report.pages.page import Page, Picture, Table, number
+from actornum.report.text.formatting import cost, counted
+
+
+def solve_page(document: Document, folder: Path) -> Page:
+    optimal, gap = document["status"] == "optimal", number(document["gap"], "unknown")
+    verdict = f"These rates are optimal, to a certified gap of {gap}."
+    if not optimal:
+        verdict = f"These rates are feasible, but not certified as optimal: {document['reason']}."
+    use, prices, iterations = utilisations(document), document["prices"], document["iterations"]
+    full = sum(share > 0.999 for share in use.values())
+    utility = "not finite" if document["utility"] is None else f"{document['utility']:.9g}"
+    notes = [
+        f"The total utility is {utility}; the gap is {gap}.",
+        f"{full:,} of {counted(len(use), 'link')} are at least 99.9% full.",
+    ]
+    rows = [
+        [link, f"{prices[link]:.6g}", f"{use[link]:.2%}"]
+        for link in sorted(prices, key=prices.__getitem__, reverse=True)
+    ]
+    caption = "A price is the utility that one more unit of capacity would add. The highest come first."
+    blocks: list[Picture | Table] = [
+        sections.link_use(document),
+        sections.rates(document)._replace(folded=False),
+        Table("Prices", caption, ["Link", "Price", "Load"], rows, [1, 2]),
+        sections.settings(document),
+    ]
+    work = f"{counted(iterations['primal'], 'primal step')}, {counted(iterations['dual'], 'dual iteration')}"
+    about = {
+        **sections.setting(document),
+        "Method": f"{document['method']}: {work}",
+        **cost(document["rounds"], document["messages"]),
+    }
+    commands, listing = {"It was made from Python objects, which no command can give.": ""}, None
+    if command := sections.command("solve", SolveSettings, document):
+        commands = {"Solve it again:": command}
+    elif listing := sections.scenario_of(SolveSettings, document):
+        commands = {"Save the scenario below as scenario.toml:": "actornum solve scenario.toml"}
+    title = f"Rates for {document['input']}"
+    return Page(title, verdict, "good" if optimal else "bad", notes, about, blocks, commands, listing)

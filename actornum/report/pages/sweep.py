@@ -1,0 +1,141 @@
+"""The page of a sweep."""
+
+import math
+import shlex
+import statistics
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from actornum.lab.sweep import results_csv
+from actornum.lab.sweep.grid import Grid
+from actornum.lab.sweep.inputs import name_of
+from actornum.lab.sweep.job import DEFINITION
+from actornum.lab.sweep.row import OUTCOMES, Row
+from actornum.report.figures import sweep_against_theory, sweep_charts
+from actornum.report.figures.sweep_charts import FAILED
+from actornum.report.figures.sweep_layout import label_of, layout_of
+from actornum.report.pages.page import Badge, Listing, Page, Picture, Table, Tone, number
+from actornum.report.text.sweep import OVERLOAD, totals
+
+
+def sweep_page(document: Mapping[str, Any], folder: Path) -> Page:
+    results = results_csv.read(folder)
+    grid, rows = results.grid, sorted(results.rows(), key=lambda row: row.row)
+    total, name = totals(rows, len(grid)), str(document["name"])
+    tone: Tone = "good" if total.outcomes["holds"] == total.runs else "unsure"
+    facts = {"Sweep": name, "Grid": " × ".join(f"{len(axis.values):,} {axis.name}" for axis in grid.axes)}
+    if "input" in grid.shared:
+        facts["Input"] = name_of(grid.shared["input"])
+    if shared := [f"{key.replace('_', '-')} = {value}" for key, value in _shared(grid)]:
+        facts["Settings"] = ", ".join(shared)
+    failed = [row for row in rows if row.outcome in FAILED]
+    blocks: list[Picture | Table] = [*_pictures(grid, rows)] if rows else []
+    blocks += [*([_failures(grid, failed)] if failed else []), _cells(grid, rows)]
+    example = (failed or rows)[0].row if rows else 1
+    commands = {
+        "Run the whole sweep again, from the copies of its file and its inputs:": shlex.join(
+            ["actornum", "sweep", str(folder / DEFINITION), "--out", f"{folder.resolve().name}-again"]
+        ),
+        "Replay one row, and save it for a report of its own:": shlex.join(
+            ["actornum", "replay", str(folder), "--row", str(example), "--out", f"row-{example}"]
+        ),
+    }
+    tone = "bad" if total.outcomes["violated"] else tone
+    listing = Listing(DEFINITION, grid.to_toml())
+    return Page(f"Sweep {name}", total.verdict(), tone, total.notes(), facts, blocks, commands, listing)
+
+
+def _shared(grid: Grid) -> Iterator[tuple[str, object]]:
+    for key, value in grid.shared.items():
+        if key != "input":
+            yield key, " + ".join(fault["kind"] for fault in value) if key == "faults" else value
+
+
+def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
+    layout = layout_of(grid, rows)
+    over = f" over every {' and '.join(layout.pooled)}" if layout.pooled else ""
+    spread = f"The median and the range{over}, of the runs that did not fail."
+    yield Picture(
+        "map",
+        "Where the guarantee holds",
+        f"Each cell counts the outcomes of its runs{over}.",
+        sweep_charts.outcome_map(layout),
+    )
+    yield Picture(
+        "radius",
+        "Measured against predicted radius",
+        "A run keeps a radius if it lies on or under the line. The nearer it is, the tighter the bound. "
+        "Where rounds were cut short, the radii come from the errors measured in the last 10 steps.",
+        sweep_against_theory.radius(rows),
+    )
+    yield Picture(
+        "suboptimality",
+        "Suboptimality at the end",
+        f"{spread} Radii are medians, where checked. A value too small to resolve is drawn at the "
+        "resolution.",
+        sweep_charts.spread(layout, sweep_charts.suboptimality, "f − f*", radii=True),
+    )
+    costs = {
+        "messages": ("Cost in messages", "messages_sent", "messages sent"),
+        "steps": ("Primal steps", "primal_steps", "primal steps"),
+        "dual-rounds": ("Dual rounds", "rounds_dual", "dual rounds in all steps"),
+        "time": ("Time on the actors' clock", "virtual_time", "seconds"),
+        "load": ("The fullest link at any instant", "peak_load", "load over capacity"),
+    }
+    for name, (title, column, label) in costs.items():
+        values = {getattr(row, column) for row in rows if name == "load" or row.outcome not in FAILED} - {
+            None
+        }
+        if name == "messages" or (max(values, default=0) > OVERLOAD if name == "load" else len(values) > 1):
+            yield Picture(name, title, spread, sweep_charts.spread(layout, _reader(column), label))
+    if figure := sweep_against_theory.spectrum(layout):
+        caption = (
+            "In each run's step with the most dual rounds. A run whose price error grew there has no point."
+        )
+        yield Picture("spectrum", "Dual convergence against the spectral radius", caption, figure)
+
+
+def _reader(column: str) -> sweep_charts.Reading:
+    return lambda row: math.nan if (value := getattr(row, column)) is None else value
+
+
+def _failures(grid: Grid, failed: Sequence[Row]) -> Table:
+    rows: list[list[str | Badge]] = [
+        [
+            str(row.row),
+            *map(label_of, grid.axes, grid.places(row.row)),
+            Badge("violated" if row.outcome == "violated" else row.status, "bad"),
+            row.cause,
+        ]
+        for row in sorted(failed, key=lambda row: -FAILED.index(row.outcome))
+    ]
+    caption = "results.csv has each with all of its reasons."
+    header = ["Row", *(axis.name for axis in grid.axes), "Status", "Why"]
+    return Table(f"Failed runs: {len(rows):,}", caption, header, rows, [0])
+
+
+def _cells(grid: Grid, rows: Sequence[Row]) -> Table:
+    axes = [(at, axis) for at, axis in enumerate(grid.axes) if axis.key != "seed"]
+    groups: dict[tuple[str, ...], list[Row]] = defaultdict(list)
+    for row in rows:
+        places = grid.places(row.row)
+        groups[tuple(label_of(axis, places[at]) for at, axis in axes)].append(row)
+    table = []
+    for labels, group in groups.items():
+        counts = Counter(row.outcome for row in group)
+        values = [row.suboptimality for row in group if row.suboptimality is not None]
+        sent = [row.messages_sent for row in group if row.messages_sent is not None]
+        table.append(
+            [
+                *labels,
+                ", ".join(f"{counts[outcome]:,} {outcome}" for outcome in OUTCOMES if counts[outcome]),
+                number(statistics.median(values) if values else None),
+                number(round(statistics.median(sent)) if sent else None),
+                f"{min(sent):,} to {max(sent):,}" if sent else number(None),
+            ]
+        )
+    header = [*(axis.name for _, axis in axes), "Outcomes", "Median f − f*", "Median messages", "Their range"]
+    numeric = range(len(axes) + 1, len(header))
+    return Table("The figures, by setting", "Over all seeds, failed runs too.", header, table, numeric, True)

@@ -1,0 +1,59 @@
+"""An answer of `solve` in a few lines of text, ending in its status."""
+
+import heapq
+import math
+from collections.abc import Iterator, Mapping
+
+from actornum.errors import printable
+from actornum.lab.solve.result import Answer
+from actornum.network.durations import spell
+from actornum.report.text.formatting import cost_rows, counted, labelled
+
+_SHOWN = 12  # rates, and as many prices
+
+
+def describe(answer: Answer) -> str:
+    sizes = f"{counted(len(answer.rates), 'source')}, {counted(len(answer.prices), 'link')}"
+    work = [counted(answer.iterations["dual"], "dual iteration")]
+    if answer.iterations["primal"]:
+        work.insert(0, counted(answer.iterations["primal"], "primal step"))
+    if answer.time:
+        work.append(f"{spell(answer.time)} on the actors' clock")
+    lines = [
+        labelled("Problem", f"{answer.input}: {sizes}"),
+        "",
+        *_largest("source", "rate", answer.rates),
+        "",
+        *_largest("link", "price", answer.prices),
+        "",
+        labelled("Method", f"{answer.method}: {', '.join(work)}"),
+        *cost_rows(answer),
+    ]
+    if answer.overload > 0:
+        lines.append(
+            labelled("Overload", f"{answer.overload:.1%} at the peak; the rates above are rescaled to fit")
+        )
+    outcome = f"gap {answer.gap:.3g} is certified" + (f"; {answer.reason}" if answer.reason else "")
+    if answer.status != "optimal":
+        bound = f"gap {answer.gap:.3g}" if answer.gap < math.inf else "no bound on their gap"
+        outcome = f"{answer.reason}; the rates are feasible, with {bound}"
+    return "\n".join(
+        [
+            *lines,
+            labelled("Utility", f"{answer.utility:.9g}"),
+            labelled("Status", f"{answer.status}: {outcome}"),
+        ]
+    )
+
+
+def _largest(kind: str, quantity: str, values: Mapping[str, float]) -> Iterator[str]:
+    """All the values if they are few, in their own order, or else the largest."""
+    hidden = len(values) - _SHOWN
+    ids = heapq.nlargest(_SHOWN, values, key=values.__getitem__) if hidden > 0 else list(values)
+    names = [printable(id_ if len(id_) <= 60 else id_[:59] + "…") for id_ in ids]
+    width = max(map(len, [kind, *names]))
+    yield f"  {kind:<{width}}  {quantity}"
+    for name, id_ in zip(names, ids, strict=True):
+        yield f"  {name:<{width}}  {values[id_]:.6g}"
+    if hidden > 0:
+        yield f"  and {hidden:,} more, none larger; --out and --json give them all"

@@ -1,0 +1,102 @@
+"""What the rows of a sweep add up to, in plain words."""
+
+from collections import Counter
+from collections.abc import Iterable
+from functools import partial
+from typing import NamedTuple
+
+from actornum.lab.sweep.results_csv import ResultsCsv
+from actornum.lab.sweep.row import OUTCOMES, Outcome, Row
+from actornum.report.text.formatting import counted, labelled
+
+_runs = partial(counted, noun="run")
+OVERLOAD = 1 + 1e-12  # of capacity: more than rounding in a sum of rates
+
+
+class Totals(NamedTuple):
+    runs: int
+    outcomes: Counter[Outcome]
+    firsts: dict[Outcome, Row]
+    held: Counter[str]  # how many runs were checked against each radius, and kept it
+    closest: dict[str, float]  # the largest share of each radius that one of those reached
+    farthest: float  # the largest f − f* of a run that converged without a guarantee
+    peak_load: float
+    overloads: int
+
+    @property
+    def done(self) -> int:
+        return self.outcomes.total()
+
+    def verdict(self) -> str:
+        counts, done = self.outcomes, self.done
+        if not done:
+            return "No run has finished yet."
+        if counts["violated"]:
+            return (
+                f"A claim failed although its assumptions held, in {counts['violated']:,} of {_runs(done)}."
+            )
+        if counts["holds"] == done:
+            which = f"all {done:,} runs" if done > 1 else "the one run"
+            return f"The guarantee holds in {which}{' so far' if done < self.runs else ''}."
+        phrases = {
+            "converges without a guarantee in": counts["unguaranteed"],
+            "stalls or diverges in": counts["fails"],
+            "ends with an error in": counts["error"],
+            "reaches its step limit unchecked in": counts["unfinished"],
+        }
+        *most, last = (f"{phrase} {count:,}" for phrase, count in phrases.items() if count)
+        rest = f"{', '.join(most)}, and {last}" if most else last
+        share = f"{counts['holds']:,}" if counts["holds"] else "none"
+        return f"The guarantee holds in {share} of {_runs(done)}. The method {rest}. No claim was violated."
+
+    def notes(self) -> list[str]:
+        notes = []
+        if self.done < self.runs:
+            notes.append(f"Only {self.done:,} of {_runs(self.runs)} are done; the same command resumes.")
+        for name, title in (("sharp", "sharp radius"), ("paper", "paper's radius")):
+            if self.held[name]:
+                closest = f"the closest reached {100 * self.closest[name]:.4g}% of it"
+                notes.append(f"The {title} was checked and held in {_runs(self.held[name])}; {closest}.")
+        if self.farthest:  # such a run may have settled far from the optimum
+            notes.append(
+                f"The runs that converge without a guarantee end with f − f* up to {self.farthest:.3g}."
+            )
+        if self.overloads:
+            peak = f"at worst to {self.peak_load:.2%} of its capacity"
+            notes.append(f"A link was overloaded for an instant in {_runs(self.overloads)}, {peak}.")
+        elif self.peak_load:
+            notes.append("No link was over its capacity at any instant.")
+        return notes
+
+
+def totals(rows: Iterable[Row], runs: int) -> Totals:
+    outcomes, held = Counter[Outcome](), Counter[str]()
+    firsts: dict[Outcome, Row] = {}
+    closest, farthest, peak_load, overloads = {"paper": 0.0, "sharp": 0.0}, 0.0, 0.0, 0
+    for row in rows:
+        outcomes[row.outcome] += 1
+        firsts.setdefault(row.outcome, row)
+        if row.outcome == "unguaranteed":
+            farthest = max(farthest, row.suboptimality or 0.0)
+        peak_load = max(peak_load, row.peak_load or 0.0)
+        overloads += (row.peak_load or 0.0) > OVERLOAD
+        for name, radius in (("paper", row.paper_radius), ("sharp", row.sharp_radius)):
+            if name in row.radii_held:
+                held[name] += 1
+                if radius and (value := row.suboptimality or 0.0) > (row.resolution or 0.0):
+                    closest[name] = max(closest[name], value / radius)
+    return Totals(runs, outcomes, firsts, held, closest, farthest, peak_load, overloads)
+
+
+def summarize(results: ResultsCsv) -> str:
+    """A sweep in a few lines of text, ending in the verdict."""
+    total = totals(results.rows(), len(results.grid))
+    axes = " × ".join(f"{len(axis.values):,} {axis.name}" for axis in results.grid.axes)
+    lines = [labelled("Grid", f"{axes} = {_runs(total.runs)}"), labelled("Rows", str(results.path)), ""]
+    counts = [(total.outcomes[outcome], words) for outcome, words in OUTCOMES.items()]
+    lines += [*(f"  {count:>7,}  {words}" for count, words in counts if count), ""]
+    lines += [labelled("Note", note) for note in total.notes()]
+    for outcome in ("fails", "error", "violated"):
+        if first := total.firsts.get(outcome):
+            lines.append(labelled(f"Row {first.row}", f"{first.status}: {first.cause[:300]}"))
+    return "\n".join([*lines, labelled("Verdict", total.verdict())])

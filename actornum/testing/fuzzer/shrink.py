@@ -1,0 +1,84 @@
+"""Cases that are one step simpler than a given one.
+
+Hypothesis shrinks the choices behind a case, and takes hundreds of tries to do it. A try here is a
+whole run, so it gets a few dozen, and these moves, which know what a network is, finish the work.
+"""
+
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import msgspec
+
+from actornum.errors import InputError
+from actornum.lab.settings.conditions import check_aims
+from actornum.network.fault import listed
+from actornum.problem import Problem, Utility, log
+from actornum.problem.utility import Power
+from actornum.testing.case import Case
+
+# Without these a run would be longer, or of another kind.
+_KEPT = ("method", "engine", "steps", "max_rounds", "max_iterations", "faults")
+
+
+def simpler(case: Case, ladders: Mapping[str, Sequence[Any]], kept: Sequence[str] = ()) -> Iterator[Case]:
+    """The boldest first. `ladders` lists a setting's values from mild to harsh; `kept` settings stay."""
+    faults = case.settings.faults
+    phases = [phase for fault in faults for phase in listed(fault.phase)]
+    for keywords in _settings(case, ladders, kept):
+        with contextlib.suppress(InputError):
+            yield case.but(**keywords)
+    for problem in _problems(case.problem):
+        with contextlib.suppress(InputError):  # a fault is aimed at what was taken out
+            check_aims(faults, problem, phases)
+            yield case.but(problem)
+
+
+def _settings(
+    case: Case, ladders: Mapping[str, Sequence[Any]], kept: Sequence[str]
+) -> Iterator[dict[str, Any]]:
+    faults, defaults = list(case.settings.faults), type(case.settings)()
+    for i in range(len(faults)):
+        yield {"faults": faults[:i] + faults[i + 1 :] or None}
+    for key, value in case.keywords.items():
+        if key not in (*_KEPT, *kept) and value != getattr(defaults, key):
+            yield {key: None}
+    for key, ladder in ladders.items():
+        if (value := case.keywords.get(key)) in ladder:
+            yield from ({key: milder} for milder in ladder[: ladder.index(value)])
+    for i, fault in enumerate(faults):
+        if fault.start:
+            yield {"faults": [*faults[:i], msgspec.structs.replace(fault, start=0.0), *faults[i + 1 :]]}
+
+
+def _problems(problem: Problem) -> Iterator[Problem]:
+    capacities = dict(zip(problem.links, problem.capacity.tolist(), strict=True))
+    routes = {source: problem.route(i) for i, source in enumerate(problem.sources)}
+    utilities = {source: problem.utilities[i] for i, source in enumerate(problem.sources)}
+
+    def made(
+        capacities: Mapping[str, float] = capacities,
+        routes: Mapping[str, Sequence[str]] = routes,
+        utilities: Mapping[str, Utility] = utilities,
+    ) -> Iterator[Problem]:
+        routes = {source: route for source, route in routes.items() if route}
+        used = {link for route in routes.values() for link in route}
+        with contextlib.suppress(InputError):  # nothing is left
+            yield Problem.build(
+                {link: size for link, size in capacities.items() if link in used},
+                routes,
+                {source: utilities[source] for source in routes},
+            )
+
+    for source in routes:
+        yield from made(routes=routes | {source: []})
+    for link in capacities:
+        yield from made(routes={one: [hop for hop in route if hop != link] for one, route in routes.items()})
+    for source, route in routes.items():
+        for link in route if len(route) > 1 else ():
+            yield from made(routes=routes | {source: [hop for hop in route if hop != link]})
+    for source, utility in utilities.items():
+        if utility != Power():
+            yield from made(utilities=utilities | {source: log()})
+    if set(capacities.values()) != {1.0}:
+        yield from made(dict.fromkeys(capacities, 1.0))

@@ -1,0 +1,35 @@
+"""Every property, by name, in the order in which a case is held against them."""
+
+from collections.abc import Callable, Iterator
+
+from actornum.testing.case import Case
+from actornum.testing.properties import liveness, relations, safety
+
+PROPERTIES: dict[str, Callable[[Case], bool]] = {
+    "ends": safety.assert_ends,
+    "theorems": safety.assert_theorems,
+    "certificate": safety.assert_certificate,
+    "feasible": safety.assert_feasible,
+    "neighbours-only": safety.assert_neighbours_only,
+    "accounted": safety.assert_accounted,
+    "replays": safety.assert_replays,
+    "resumes": liveness.assert_resumes,
+    "recovers": liveness.assert_recovers,
+    "loss-is-unbiased": liveness.assert_loss_is_unbiased,
+    "rides-out-loss": liveness.assert_rides_out_loss,
+    "matrix-form": relations.assert_matrix_form,
+    "order-free": relations.assert_order_free,
+    "scales": relations.assert_scales,
+    "engines-agree": relations.assert_engines_agree,
+}
+_WITHOUT_FAULTS = ("matrix-form", "order-free", "scales", "engines-agree")
+
+
+def due(case: Case) -> Iterator[str]:
+    """The names of the properties to try. Those about runs without faults are left to such cases."""
+    return (name for name in PROPERTIES if case.is_calm or name not in _WITHOUT_FAULTS)
+
+
+def assert_properties(case: Case) -> list[str]:
+    """Assert every property of a case, and return the names of those that applied."""
+    return [name for name in due(case) if PROPERTIES[name](case)]

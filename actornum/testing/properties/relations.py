@@ -1,0 +1,141 @@
+"""What must be true across runs. Each assertion works as those of `properties` do."""
+
+import math
+from collections.abc import Mapping
+
+from actornum.lab.run.result import Result
+from actornum.lab.run.setup import setup_of
+from actornum.lab.solve.result import Answer
+from actornum.problem import Problem
+from actornum.problem.utility import Power
+from actornum.testing.case import Case
+from actornum.testing.properties import exact_gap, matrix_form
+from actornum.testing.properties.liveness import contracts, converged, ending_of, within_caps
+from actornum.testing.properties.safety import require
+from actornum.theory.exact import ROUNDING
+from actornum.theory.trial import GOSSIP_ROUNDING
+
+SCALE = 4.0**5  # a power of two, with one for its square root, so that scaling rounds nothing
+
+
+def assert_order_free(case: Case) -> bool:
+    """Without faults, renaming and reordering the sources, links and routes changes nothing but rounding."""
+    case = case.calm
+    if not case.solves and case.settings.errors == "inject" and case.settings.shape == "random":
+        case = case.but(shape="overshoot")  # a random shape is drawn source by source
+    old = case.problem
+    # New names that sort the other way round give the actors another leader and another tree.
+    links, sources = (
+        {name: f"n{number:06}" for number, name in enumerate(sorted(names, reverse=True))}
+        for names in (old.links, old.sources)
+    )
+    backwards = list(enumerate(old.sources))[::-1]
+    new = Problem.build(
+        {links[link]: float(size) for link, size in zip(old.links[::-1], old.capacity[::-1], strict=True)},
+        {sources[source]: [links[link] for link in old.route(i)[::-1]] for i, source in backwards},
+        {sources[source]: old.utilities[i] for i, source in backwards},
+    )
+    # Each part has its own stream for the sign of θ's error, and the parts change places.
+    if not case.solves and case.settings.errors == "inject" and case.settings.tau and len(old.parts()) > 1:
+        case = case.but(tau=0.0, aggregate="tree", consensus_rounds=None)
+    return _alike(case, case.but(new), "after renaming", sources)
+
+
+def assert_scales(case: Case) -> bool:
+    """Without faults, another unit of rate gives the same answer in that unit."""
+    case, old = case.calm, case.problem
+    if old.utilities.custom:
+        return False
+    family = old.utilities.family
+    columns = family.weight * SCALE ** (family.alpha - 1), family.alpha, family.shift * SCALE
+    new = Problem.build(
+        dict(zip(old.links, (old.capacity * SCALE).tolist(), strict=True)),
+        {source: old.route(i) for i, source in enumerate(old.sources)},
+        {source: Power(*numbers) for source, *numbers in zip(old.sources, *columns, strict=True)},
+    )
+    scaled = case.but(new)
+    if not case.solves:
+        return _alike(case, scaled, f"with capacities × {SCALE:g}", scale=SCALE)
+    # A method may have a stepsize in absolute units, so only the answers must agree, not the courses.
+    answer = scaled.outcome
+    if not (isinstance(answer, Answer) and converged(case) and converged(scaled)):
+        return False
+    rates = {source: rate / SCALE for source, rate in answer.rates.items()}
+    gap, rounding = exact_gap.gap(old, rates, {link: price * SCALE for link, price in answer.prices.items()})
+    require(gap <= case.settings.gap + rounding, f"scaled back, the answer has the gap {gap:.3g}")
+    return True
+
+
+def assert_engines_agree(case: Case) -> bool:
+    """Without faults, actors and arrays take the same steps, with the same rounds."""
+    case = case.calm
+    if case.settings.network:
+        return False
+    other = case.but(engine="array" if case.settings.engine == "actors" else "actors")
+    if not _alike(case, other, f"on the {other.settings.engine} engine"):
+        return False
+    if not case.solves:
+        ours, theirs = case.outcome.rounds, other.outcome.rounds
+        require(ours == theirs, f"the engines count different rounds: {ours} and {theirs}")
+    return True
+
+
+def assert_matrix_form(case: Case) -> bool:
+    """Without faults, three dual rounds of `run` give the direction that the paper's matrices give."""
+    if case.solves:
+        return False
+    settings, rounds = case.settings, 3
+    shared = {"mu": settings.mu, "relax": settings.relax, "engine": settings.engine}
+    result = Case(case.problem, steps=1, dual_rounds=rounds, aggregate="tree", trace=True, **shared).outcome
+    assert isinstance(result, Result)
+    for part, trace in zip(case.problem.parts(), result.parts or (), strict=True):
+        ours = trace["steps"][0]["direction"]
+        theirs, sizes = matrix_form.first_direction(part, settings.mu, settings.relax, rounds)
+        close = abs(ours - theirs) <= ROUNDING * rounds * len(part.hops) * sizes
+        require(close.all(), f"after {rounds} rounds Δs̃ is {ours}, and (8) gives {theirs.tolist()}")
+    return True
+
+
+def _alike(
+    case: Case, other: Case, how: str, names: Mapping[str, str] | None = None, scale: float = 1.0
+) -> bool:
+    if case.solves:
+        # A long solve magnifies rounding, so its rates are compared early, and its status in the end.
+        if within_caps(case, 2):
+            require(converged(other), f"it is solved with ease, but {how} {ending_of(other)}")
+        early = min(case.settings.max_iterations, 6)
+        case, other = case.but(max_iterations=early), other.but(max_iterations=early)
+        tolerance = 1e-6
+    else:
+        # The smaller of the two tolerances counts, or a bug that wrecks one run would switch the test off.
+        tolerance = min(_rounding(one) if contracts(one) else math.inf for one in (case, other))
+        if tolerance > 1e-3 * _finest(case):
+            return False  # rounding could decide when the rounds end, or be magnified
+    first, second = case.outcome, other.outcome
+    require(first.status == second.status, f"it ends {first.status}, but {how} {second.status}")
+    for source, rate in first.rates.items():
+        again = second.rates[names[source] if names else source] / scale
+        require(
+            math.isclose(rate, again, rel_tol=tolerance), f"{source!r} gets {rate!r}, but {how} {again!r}"
+        )
+    return True
+
+
+def _rounding(case: Case) -> float:
+    """How far rounding may move a rate over the whole run, relative. H ≥ μ/x² turns lengths into that."""
+    outcome = case.outcome
+    assert isinstance(outcome, Result)
+    lengths = (
+        step.resolution + step.price_resolution + GOSSIP_ROUNDING * min(step.inexact, 1.0)
+        for part in outcome.history
+        for step in part.steps
+    )
+    total = sum(lengths) / math.sqrt(case.settings.mu)
+    return total if math.isfinite(total) and outcome.status != "diverged" else math.inf
+
+
+def _finest(case: Case) -> float:
+    """The least error at which rounds are ended."""
+    made = setup_of(case.settings)
+    tau = made.budget.tau if made.options.gossip and made.watch_theta else math.inf
+    return min(math.sqrt(made.budget.eps), tau)

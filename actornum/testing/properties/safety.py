@@ -1,0 +1,142 @@
+"""What must be true of one run, under any fault.
+
+Each assertion takes a `Case`, raises an AssertionError if the property is broken, and otherwise
+returns whether it applied. A pass that returns False has shown nothing.
+"""
+
+import math
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from actornum.lab.run.result import Result
+from actornum.lab.settings.validation import CUSTOM
+from actornum.lab.solve.result import Answer
+from actornum.methods.addresses import links_of, source_address
+from actornum.runtime import ActorError
+from actornum.testing.case import Case
+from actornum.testing.properties import exact_gap
+from actornum.testing.tap import OverdueError
+from actornum.theory.trial import SUM_ROUNDING
+
+
+def require(condition: object, complaint: str) -> None:
+    """`assert`, but one that `python -O` keeps."""
+    if not condition:
+        raise AssertionError(complaint)
+
+
+def assert_ends(case: Case) -> bool:
+    """The run ends in bounded virtual time: within its caps, and with no wait that outlasts the patience."""
+    try:
+        outcome = case.outcome
+    except ActorError as error:
+        require(not isinstance(error.__cause__, OverdueError), f"the run did not end: {error.__cause__}")
+        raise
+    for tap in case.notes.taps:
+        require(
+            tap.silence <= case.notes.longest_silence,
+            f"it ended {tap.silence:.4g} s after the last new message",
+        )
+    stalled = outcome.status == "stalled"
+    require(
+        not stalled or (outcome.reason if isinstance(outcome, Answer) else outcome.reasons),
+        "it stalled unexplained",
+    )
+    return bool(case.notes.taps)
+
+
+def assert_feasible(case: Case) -> bool:
+    """Every rate is positive, and no link is over its capacity. `solve` may price a source out at zero."""
+    problem, outcome = case.problem, case.outcome
+    for source, rate in outcome.rates.items():
+        require(0 < rate < math.inf or (case.solves and rate == 0), f"source {source!r} has the rate {rate}")
+    for number, link in enumerate(problem.links):
+        load = math.fsum(outcome.rates[source] for source in problem.users(number))
+        capacity = float(problem.capacity[number])
+        require(load <= capacity, f"link {link!r} carries {load!r}, and its capacity is {capacity!r}")
+    # A run falls back on its last feasible iterate, so the rates alone could hide a bad step.
+    if isinstance(outcome, Result) and not case.settings.no_safeguard:
+        require(all(part.ending != "infeasible" for part in outcome.history), "a step got past the safeguard")
+        if case.settings.commit == "ordered":
+            require(
+                outcome.peak_load <= 1 + SUM_ROUNDING, f"a link's load reached {outcome.peak_load:.6g} of it"
+            )
+    return True
+
+
+def assert_neighbours_only(case: Case) -> bool:
+    """Messages pass only between a source and the links on its route."""
+    if not case.outcome.messages["sent"] or not case.notes.taps:
+        return False
+    edges = {
+        frozenset((source_address(source), link))
+        for number, source in enumerate(case.problem.sources)
+        for link in links_of(case.problem, number)
+    }
+    for sender, receiver in sorted(case.notes.channels):
+        require({sender, receiver} in edges, f"{sender} sent to {receiver}, which is not its neighbour")
+    return True
+
+
+def assert_accounted(case: Case) -> bool:
+    """Each message, and each copy of one, was dropped, read, or still on its way. The tap saw as many."""
+    counts, notes = case.outcome.messages, case.notes
+    made = counts["sent"] + counts["duplicated"]
+    gone = counts["dropped"] + counts["delivered"] + counts["in_flight"]
+    require(made == gone and counts["late"] <= counts["delivered"], f"the messages do not add up: {counts}")
+    if notes.taps:
+        lost = notes.lost + sum(tap.system.wiped for tap in notes.taps)
+        seen = f"the network carried {notes.carried} and lost {lost}, but the result says {counts}"
+        require((notes.carried, lost) == (made, counts["dropped"]), seen)
+    return True
+
+
+def assert_replays(case: Case) -> bool:
+    """A second run takes exactly the same course. It starts from a scenario file, where one can hold it."""
+    again, text = case, case.to_toml()
+    if f'"{CUSTOM}"' not in text:
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "case.toml")
+            path.write_text(text, encoding="utf-8")
+            again = Case.read(path, **({"method": case.keywords["method"]} if case.own_method else {}))
+    first, second = _fingerprint(case.outcome), _fingerprint(again.execute())
+    for key, value in first.items():
+        require(second[key] == value, f"the replay has {key} {second[key]}, and the first run had {value}")
+    return True
+
+
+def _fingerprint(outcome: Result | Answer) -> dict[str, Any]:
+    last = "prices" if isinstance(outcome, Answer) else "digest"
+    return {key: getattr(outcome, key) for key in ("status", "messages", "time", "rates", last)}
+
+
+def assert_theorems(case: Case) -> bool:
+    """No claim fails where its assumptions hold: neither the paper's, nor this implementation's."""
+    outcome = case.outcome
+    if isinstance(outcome, Answer):
+        return False
+    claims = [check for check in outcome.checks if check.kind == "claim"]
+    for check in claims:
+        require(check.status != "violated", f"{check.title} is violated: {check.reason}")
+    return any(check.status == "held" for check in claims)
+
+
+def assert_certificate(case: Case) -> bool:
+    """A certificate is never below the true error: of a direction in `run`, of the utility in `solve`."""
+    outcome = case.outcome
+    if isinstance(outcome, Result):
+        (check,) = (check for check in outcome.checks if check.name == "certificate")
+        require(check.status != "violated", f"{check.title} is violated: {check.reason}")
+        return check.status == "held"
+    # Actors that are told false numbers may stop too early. The answer must then say so, as this status does.
+    misled = any(fault.alters for fault in case.settings.faults)
+    require(misled or outcome.status != "uncertified", f"{outcome.reason}: the gap is {outcome.gap:.3g}")
+    require(
+        outcome.status != "optimal" or outcome.gap <= case.settings.gap, f"optimal at gap {outcome.gap:.3g}"
+    )
+    if case.problem.utilities.custom or not math.isfinite(outcome.gap):
+        return False
+    gap, rounding = exact_gap.gap(case.problem, outcome.rates, outcome.prices)
+    require(gap <= outcome.gap + rounding, f"the gap is {gap:.6g}, and {outcome.gap:.6g} was certified")
+    return True

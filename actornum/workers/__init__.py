@@ -1,0 +1,1 @@
+"""Work in other processes: children of this one, or a Dask cluster."""

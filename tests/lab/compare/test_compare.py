@@ -1,0 +1,119 @@
+import json
+import math
+import shlex
+from pathlib import Path
+
+import msgspec
+import pytest
+from click.testing import CliRunner
+
+from actornum import InputError, Problem, custom, load
+from actornum.cli import cli
+from actornum.lab.compare.job import compare, draw_networks
+from actornum.lab.compare.settings import STUDY, CompareSettings
+from actornum.lab.settings import scenario
+from actornum.lab.solve.job import solve
+from actornum.methods.solver import METHODS, Method
+from actornum.report.figures.comparison import figures
+from actornum.report.pages.sections import command_line
+from actornum.report.text import compare as report
+
+SMALL = "bernoulli:links=6,sources=5,density=0.5,seed=6"
+TINY_STUDY = {"networks": 2, "mean_links": 6, "mean_sources": 4, "gap": 1e-2}
+
+
+@pytest.fixture(scope="module")
+def capped():
+    return compare(SMALL, jobs=1, max_iterations=60)
+
+
+def test_the_study_has_fifty_networks_of_the_papers_mean_size():
+    networks = draw_networks(CompareSettings())
+    assert len(networks) == 50
+    assert sum(len(problem.links) for _, problem in networks) / 50 == pytest.approx(40, abs=2)
+    assert sum(len(problem.sources) for _, problem in networks) / 50 == pytest.approx(10, abs=1)
+    spec, problem = networks[7]
+    assert load(spec).hops.tolist() == problem.hops.tolist()
+
+
+def test_the_recorded_set_up_is_the_default():
+    path = Path(__file__).parents[3] / "experiments" / "comparison.toml"
+    assert scenario.prepare(CompareSettings, path, {}).settings == CompareSettings(**STUDY, utility="log")
+    assert compare(path, jobs=1, **TINY_STUDY).runs == compare(jobs=1, **TINY_STUDY).runs
+
+
+def test_newton_cg_needs_under_an_eighth_of_newtons_dual_iterations():
+    for _, problem in draw_networks(CompareSettings(networks=3)):
+        assert 8 * solve(problem).iterations["dual"] < solve(problem, method="newton").iterations["dual"]
+
+
+def test_each_row_is_what_solve_gives_with_that_stepsize(capped):
+    for row in capped.runs:
+        answer = solve(
+            SMALL, method=row.method, stepsize=row.stepsize, gap=1e-3, max_iterations=60, no_refine=True
+        )
+        assert (row.status, row.gap, row.messages) == (answer.status, answer.gap, answer.messages["sent"])
+        assert row.iterations == answer.iterations["primal"] + answer.iterations["dual"]
+        assert row.rounds == sum(answer.rounds.values()) > row.dual
+
+
+def test_tuning_beats_the_safe_stepsize(capped):
+    rows = {row.entrant: row for row in capped.runs}
+    for method in ("subgradient", "diagonal"):
+        assert rows[f"{method}, tuned"].status == "optimal"
+        assert rows[f"{method}, tuned"].iterations < rows[f"{method}, safe"].iterations
+
+
+def test_a_capped_run_stays_in_the_table_and_the_figures_marked(capped):
+    document = capped.to_dict()
+    row = next(row for row in report.table(document) if row[0] == "subgradient, safe")
+    assert (row[1], row[2], row[-1]) == ("0/1", "≥60", "1 capped")
+    assert not any(line.startswith("newton against") for line in report.findings(document))
+    for figure in figures(document).values():
+        assert "fell short of the gap" in figure.axes[0].get_legend_handles_labels()[1]
+
+
+def test_worker_processes_give_the_same_rows():
+    assert compare(jobs=2, **TINY_STUDY).runs == compare(jobs=1, **TINY_STUDY).runs
+
+
+def test_a_method_and_a_utility_of_ones_own_can_join():
+    own = custom(math.log, lambda s: 1 / s, lambda s: -1 / s**2)
+    problem = Problem.build({"a": 2.0, "b": 3.0}, {"x": ["a", "b"], "y": ["b"]}, {"x": own})
+    twin = Method("twin", METHODS["newton-cg"].source, METHODS["newton-cg"].link)
+    summary = compare(problem, methods=[twin], gap=1e-2).summary
+    assert summary["twin"] == summary["newton-cg"]
+
+
+def test_ctrl_c_keeps_the_finished_runs(tmp_path):
+    def interrupt(done, runs):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stopped:
+        compare(SMALL, jobs=1, out=tmp_path, progress=interrupt)
+    assert len(stopped.value.result.runs) == 2
+    assert "interrupted" in report.describe(json.loads((tmp_path / "result.json").read_text()))
+
+
+def test_the_command_saves_both_figures_and_can_be_repeated_from_its_result(tmp_path):
+    flags = [f"--{key.replace('_', '-')}={value}" for key, value in TINY_STUDY.items()]
+    first = CliRunner().invoke(cli, ["compare", *flags, "--jobs=1", "--out", str(tmp_path)])
+    assert first.exit_code == 0
+    assert "newton against subgradient, safe" in first.stdout
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "result.json",
+        "runs.csv",
+        "iterations.png",
+        "histogram.png",
+    }
+    document = json.loads((tmp_path / "result.json").read_text())
+    again = CliRunner().invoke(
+        cli, [*shlex.split(command_line("compare", CompareSettings, document))[1:], "--jobs=1", "--json"]
+    )
+    assert msgspec.json.decode(again.stdout) == document
+
+
+def test_the_studys_settings_do_not_go_with_an_input():
+    with pytest.raises(InputError, match="density is for the random networks"):
+        compare(SMALL, density=0.5)

@@ -1,0 +1,174 @@
+"""Each assertion applies to a sound run, and fails on one that is made unsound."""
+
+import dataclasses
+import subprocess
+import sys
+
+import msgspec
+import pytest
+
+import actornum
+from actornum import testing
+from actornum.engines.array.network import ArrayNetwork
+from actornum.methods.newton import actors, rules
+from actornum.methods.newton.dual_iteration import DualIteration
+from actornum.methods.solver import METHODS, Link, Method, Source
+from actornum.network import Crash, Drop, Local, Partition
+from actornum.protocols.reliable import ReliableActor
+from actornum.protocols.rounds import Rounds
+from actornum.testing import Case
+from actornum.testing.properties.checklist import PROPERTIES
+
+PAIR = actornum.Problem.build({"a": 10, "b": 4}, {"x": ["a", "b"], "y": ["a"]}, {"x": actornum.log(2)})
+
+
+def doctored(case, **fields):
+    case.outcome = msgspec.structs.replace(case.outcome, **fields)
+    return case
+
+
+def test_three_runs_reach_every_property():
+    runs = (
+        Case(PAIR, errors="certify"),
+        Case(PAIR, drop=0.2, steps=5),
+        Case(PAIR, faults=[Crash(actor="a", start="90ms", until="1s")]),
+    )
+    assert {name for case in runs for name in testing.assert_properties(case)} == set(PROPERTIES)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_the_properties_reach_each_method_of_solve(method):
+    applied = testing.assert_properties(Case(PAIR, method=method, gap=1e-2, engine="actors"))
+    assert {"feasible", "certificate", "replays", "order-free", "scales", "engines-agree"} <= set(applied)
+
+
+def test_a_property_that_does_not_apply_says_so():
+    case = Case(PAIR, steps=1, engine="array")
+    assert not testing.assert_neighbours_only(case)
+    assert not testing.assert_recovers(case)
+    assert not testing.assert_certificate(case)
+
+
+def test_a_lasting_partition_ends_in_time_with_feasible_rates():
+    case = Case(PAIR, faults=[Partition("b", start="200ms")])
+    assert {"ends", "feasible", "accounted"} <= set(testing.assert_properties(case))
+    assert case.outcome.status == "stalled"
+
+
+def test_a_utility_of_the_users_own_is_run_without_a_file():
+    root = actornum.custom(lambda s: 2 * s**0.5, lambda s: s**-0.5, lambda s: -0.5 * s**-1.5)
+    problem = actornum.Problem.build({"a": 3}, {"x": ["a"]}, {"x": root})
+    assert "replays" in testing.assert_properties(Case(problem, steps=2))
+
+
+@pytest.mark.parametrize(
+    ("assertion", "fields", "complaint"),
+    [
+        (testing.assert_feasible, {"rates": {"x": 0.0, "y": 1.0}}, "has the rate 0"),
+        (testing.assert_feasible, {"rates": {"x": 4.0, "y": 6.000000000001}}, "link 'a' carries"),
+        (testing.assert_feasible, {"peak_load": 1.001}, "load reached"),
+        (testing.assert_replays, {"digest": "0"}, "digest"),
+        (testing.assert_scales, {"rates": {"x": 1.0, "y": 1.0}}, "capacities ×"),
+    ],
+)
+def test_a_false_result_fails(assertion, fields, complaint):
+    with pytest.raises(AssertionError, match=complaint):
+        assertion(doctored(Case(PAIR, steps=2), **fields))
+
+
+@pytest.mark.parametrize("keys", [["sent"], ["sent", "delivered"], ["sent", "dropped"]])
+def test_a_miscount_fails_even_if_it_adds_up(keys):
+    case = Case(PAIR, steps=1)
+    messages = case.outcome.messages | {key: case.outcome.messages[key] - 1 for key in keys}
+    with pytest.raises(AssertionError):
+        testing.assert_accounted(doctored(case, messages=messages))
+
+
+def test_a_gap_just_below_the_true_one_fails():
+    case = Case(PAIR, method="newton-cg")
+    with pytest.raises(AssertionError, match="was certified"):
+        testing.assert_certificate(doctored(case, gap=0.999 * case.outcome.gap))
+
+
+def test_a_certificate_that_is_too_small_fails(monkeypatch):
+    monkeypatch.setattr(rules, "certificate_term", lambda *_: 0.0)
+    with pytest.raises(AssertionError, match="certificate"):
+        testing.assert_certificate(Case(PAIR, steps=1, errors="certify"))
+
+
+def test_a_message_to_a_stranger_fails(monkeypatch):
+    monkeypatch.setattr(
+        actors.Source,
+        "distance_to_boundary",
+        lambda self: (self.send("link:b", actors.DUAL, 0.0) or 0.0, False),
+    )
+    with pytest.raises(AssertionError, match="source:y sent to link:b"):
+        testing.assert_neighbours_only(Case(PAIR, steps=1))
+
+
+def test_a_method_that_never_stops_is_stopped():
+    async def chatter(role):
+        while True:
+            await role.reduce((1.0,))
+
+    roles = (type("Endless", (base,), {"run": chatter}) for base in (Source, Link))
+    with pytest.raises(AssertionError, match="did not end"):
+        testing.assert_ends(Case(PAIR, method=Method("endless", *roles), engine="actors", max_iterations=1))
+
+
+def test_actors_that_never_send_again_do_not_resume(monkeypatch):
+    monkeypatch.setattr(ReliableActor, "_send_again", lambda self: setattr(self, "_retry_at", float("inf")))
+    for assertion in (testing.assert_resumes, testing.assert_recovers):
+        with pytest.raises(AssertionError, match="stalled"):
+            assertion(Case(PAIR, faults=[Drop(1.0, until="5ms")]))
+
+
+def test_a_lost_value_read_as_zero_fails(monkeypatch):
+    say = Rounds.say
+
+    def forget(self, body):
+        say(self, body)
+        if self.phase == "dual":
+            self.heard.update(dict.fromkeys(self.heard, 0.0))
+
+    monkeypatch.setattr(Rounds, "say", forget)
+    for assertion in (testing.assert_loss_is_unbiased, testing.assert_rides_out_loss):
+        with pytest.raises(AssertionError, match="30% loss"):
+            assertion(Case(PAIR, drop=0.3, steps=4, max_rounds=200, p=0.0, eps=1e-10, aggregate="tree"))
+
+
+def test_a_leader_that_behaves_differently_fails(monkeypatch):
+    start = actors.Link.start
+
+    async def damp_the_leader(self):
+        self.options = dataclasses.replace(self.options, relax=1.0 if self.parent else 0.5)
+        await start(self)
+
+    monkeypatch.setattr(actors.Link, "start", damp_the_leader)
+    with pytest.raises(AssertionError, match="after renaming"):
+        testing.assert_order_free(Case(PAIR, steps=2))
+
+
+def test_another_splitting_fails_though_it_converges(monkeypatch):
+    update = DualIteration.update
+    monkeypatch.setattr(DualIteration, "update", lambda self, price, heard: 1.01 * update(self, price, heard))
+    with pytest.raises(AssertionError, match=r"\(8\) gives"):
+        testing.assert_matrix_form(Case(PAIR))
+
+
+def test_engines_that_count_differently_fail(monkeypatch):
+    monkeypatch.setattr(ArrayNetwork, "elect", lambda self: None)
+    with pytest.raises(AssertionError, match="different rounds"):
+        testing.assert_engines_agree(Case(PAIR, steps=2))
+
+
+def test_the_tap_sits_on_a_network_of_the_users_own():
+    made = []
+    case = Case(PAIR, steps=1, network=lambda: made.append(Local()) or made[-1])
+    assert testing.assert_accounted(case)
+    assert len(made) == len(case.notes.taps) == 1
+
+
+def test_the_package_imports_without_pytest():
+    code = "import sys; sys.modules['pytest'] = sys.modules['pytest_asyncio'] = None; import actornum.testing"
+    subprocess.run([sys.executable, "-c", code], check=True)

@@ -1,0 +1,21 @@
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+
+import pytest
+
+NEEDS_CVXPY = pytest.mark.skipif(not find_spec("cvxpy"), reason="needs the bench extra")
+
+
+@pytest.mark.parametrize(
+    ("script", "expected"),
+    [
+        pytest.param("bench_solve.py", "rates differ by", marks=NEEDS_CVXPY),
+        ("bench_solve_rounds.py", "of newton's dual iterations"),
+        ("bench_solve_scale.py", "1,000"),
+    ],
+)
+def test_the_benchmark_runs(script, expected):
+    path = Path(__file__).parents[2] / "tools" / script
+    assert expected in subprocess.check_output([sys.executable, path, "--quick"], text=True)
