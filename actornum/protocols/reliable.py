@@ -27,7 +27,7 @@ class Timing:
     timeout: float  # a slot of a best-effort round
     retry: float  # before an unacknowledged message is sent again
     patience: float  # before the actor gives up on an acknowledged message
-    grain: float  # the mailbox is read at multiples of this
+    grain: float  # the mailbox is read at multiples of this; with 0, at any time
 
 
 class StalledError(RuntimeError):

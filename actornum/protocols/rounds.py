@@ -4,6 +4,7 @@ They keep to slots of one timeout from an agreed start. Timeouts that each actor
 apart, since whoever waits on a neighbour that waits on a lost message is always too early.
 """
 
+from collections.abc import Iterable
 from typing import Generic, TypeVar
 
 from actornum.protocols.reliable import Arrivals, ReliableActor
@@ -74,6 +75,12 @@ class Rounds(Generic[T]):
             Message(actor.address, self.phase, body, actor.step, self._base + self.done, "round"),
             actor.neighbours,
         )
+
+    def say_each(self, bodies: Iterable[T]) -> None:
+        """Send each neighbour a body of its own. They come in the order of `actor.neighbours`."""
+        actor, turn = self._actor, self._base + self.done
+        for neighbour, body in zip(actor.neighbours, bodies, strict=True):
+            actor.port.send(Message(actor.address, self.phase, body, actor.step, turn, "round"), (neighbour,))
 
     def absorb(self, entries: Arrivals) -> Arrivals:
         """Take in the messages of these rounds, and return the others."""

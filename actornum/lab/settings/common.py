@@ -61,6 +61,13 @@ class Networked(Input, frozen=True, kw_only=True):
         Duration | None,
         about("How long a best-effort round waits for a value. By default twice a long delay.", "TIME"),
     ] = None
+    grain: Annotated[
+        Duration | None,
+        about(
+            "For speed, round wake-ups up to multiples of this, or of one `timeout`. By default, none.",
+            "TIME",
+        ),
+    ] = None
     patience: Annotated[
         Duration | None,
         about(
@@ -71,13 +78,20 @@ class Networked(Input, frozen=True, kw_only=True):
     network: Annotated[Any, about("Makes the network that the faults wrap.", flag=False)] = None
 
     def __post_init__(self) -> None:
-        for name in ("delay", "timeout", "patience"):
+        for name in ("delay", "timeout", "grain", "patience"):
             try:
                 if name == "delay":
                     Distribution.parse(self.delay)
+                elif name == "grain":
+                    if 0 < self.grain_in_seconds(1.0) < 1e-6:
+                        raise InputError("it must be 0, or at least 1us")
                 elif (value := getattr(self, name)) is not None and seconds(value) < 1e-6:
                     raise InputError("it must be at least 1us")
             except InputError as error:
                 raise InputError(f"{name}: {error}") from None
         if self.network is not None and not callable(self.network):
             raise InputError("network: give a class or a function that makes one, as each part needs its own")
+
+    def grain_in_seconds(self, timeout: float) -> float:
+        """Zero stands for true time."""
+        return timeout if str(self.grain).strip().casefold() == "timeout" else seconds(self.grain or 0.0)

@@ -1,15 +1,19 @@
 """Settings to the faults and the waits that an engine runs under."""
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
+from itertools import product
+
+import numpy as np
+from numpy.typing import NDArray
 
 from actornum.engines.interface import Conditions
 from actornum.errors import InputError, unknown
 from actornum.lab.settings.common import Networked
 from actornum.methods.addresses import link_address, source_address
-from actornum.network import Delay, Drop, Fault, Local, Skew
+from actornum.network import Delay, Drop, Fault, Local, Skew, Slow
 from actornum.network.durations import Distribution, seconds
-from actornum.network.fault import answers_to, listed
+from actornum.network.fault import Group, Names, answers_to, listed
 from actornum.problem import Problem
 from actornum.protocols.reliable import Timing
 
@@ -22,12 +26,10 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
         *extra,
         *settings.faults,
     )
-    everywhere = (
-        fault for fault in faults if isinstance(fault, Delay) and not fault.selective and not fault.phase
-    )
-    ample = max(2 * sum(Distribution.parse(fault.by).high for fault in everywhere), 1e-4)
-    timeout = ample if settings.timeout is None else seconds(settings.timeout)
-    retry = 2 * max(timeout, ample)
+    lasting = [fault for fault in faults if isinstance(fault, Delay | Slow) and fault.until is None]
+    everywhere = [fault for fault in lasting if not fault.selective and not fault.phase]
+    timeout = _ample(lasting) if settings.timeout is None else seconds(settings.timeout)
+    retry = 2 * max(timeout, _ample(everywhere))
     # An actor may have to sit through all of another's rounds, or through an outage that will end.
     outages = [until - start for start, until in (fault.window for fault in faults) if until < math.inf]
     skews = (fault for fault in faults if isinstance(fault, Skew))
@@ -36,8 +38,44 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
     patience = 3 * max(most_rounds, 10_000) * retry + 2 * sum(outages)
     if settings.patience is not None:
         patience = seconds(settings.patience)
-    return Conditions(
-        faults, Timing(timeout, retry, patience, timeout), settings.seed, settings.network or Local
+    timing = Timing(
+        timeout, retry, patience, timeout if settings.grain is None else settings.grain_in_seconds(timeout)
+    )
+    return Conditions(faults, timing, settings.seed, settings.network or Local)
+
+
+def _ample(delays: Sequence[Delay | Slow]) -> float:
+    """Twice the longest that these faults hold one message. They add up only where their aims overlap."""
+    names = {name for fault in delays for name in fault.names} | {"*"}
+    # Of each role, every actor that a name may mean, and one that only `role:*` means.
+    links, sources = (
+        [address(name.removeprefix(address(""))) for name in names]
+        for address in (link_address, source_address)
+    )
+    phases = {phase for fault in delays for phase in listed(fault.phase)} or {""}
+    longest = 0.0
+    for phase, (senders, receivers) in product(phases, ((links, sources), (sources, links))):
+        held = np.zeros((len(senders), len(receivers)))
+        for fault in delays:
+            if fault.covers(phase):
+                np.add(
+                    held, Distribution.parse(fault.by).high, out=held, where=_hits(fault, senders, receivers)
+                )
+        longest = max(longest, float(held.max()))
+    return max(2 * longest, 1e-4)
+
+
+def _hits(fault: Delay | Slow, senders: list[str], receivers: list[str]) -> NDArray[np.bool_]:
+    """Whether the fault holds what each sender (a row) sends to each receiver (a column)."""
+
+    def among(names: Names, addresses: list[str]) -> NDArray[np.bool_]:
+        group = Group(names)
+        return np.array([not names or group[address] for address in addresses])
+
+    first, second = fault.channel or ((), ())
+    heard = among(fault.actor, receivers) & isinstance(fault, Delay)
+    return (among(fault.actor, senders)[:, None] | heard) & np.outer(
+        among(first, senders), among(second, receivers)
     )
 
 

@@ -21,6 +21,8 @@ def deployment_of(settings: Any) -> Deployment | None:
         return None
     if settings.network is not None:
         raise InputError("network: the udp engine is a network itself; give yours to --engine actors")
+    if settings.grain_in_seconds(0.0):
+        raise InputError("grain: the udp engine runs in real time, which is not rounded")
     if settings.scheduler is not None and not settings.scheduler.strip():
         raise InputError("scheduler must be an address such as tcp://127.0.0.1:8786")
     waits = [None if wait is None else seconds(wait) for wait in (settings.timeout, settings.patience)]
