@@ -29,11 +29,11 @@ class Bug(NamedTuple):
 
 ACTORS, RULES, RELIABLE = "methods/newton/actors.py", "methods/newton/rules.py", "protocols/reliable.py"
 BUGS = {
-    "b-bar-left-out": Bug("methods/newton/dual_iteration.py", "= d + b_bar", "= d"),
+    "b-bar-left-out": Bug("methods/newton/dual_iteration.py", "= self.d + self.b_bar", "= self.d"),
     "lost-price-is-zero": Bug(
         ACTORS,
-        "dual.say(DualIteration.message(inverse, total(prices)))",
-        "dual.say(inverse * total(w * (dual._latest[k] >= dual.done - 1) for k, w in dual.heard.items()))",
+        "route_price = total(prices)",
+        "route_price = total(w * (dual._latest[k] >= dual.done - 1) for k, w in dual.heard.items())",
     ),
     "gossip-loses-mass": Bug(  # each message carries one round's share, and not the running total
         "protocols/gossip.py",

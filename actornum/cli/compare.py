@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
+from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags, plugin_flag
 from actornum.cli.progress import watched
-from actornum.files import write_atomic
 from actornum.lab import saving
 from actornum.lab.compare.job import compare
 from actornum.lab.compare.settings import CompareSettings
@@ -23,6 +22,7 @@ from actornum.report.text.compare import describe
 @click.option(
     "--out", type=Path, metavar="DIR", help="Save result.json, runs.csv and the paper's two figures."
 )
+@plugin_flag
 @json_flag
 @logging_flags
 def command(input: str | None, out: Path | None, as_json: bool, **settings: Any) -> None:
@@ -32,8 +32,7 @@ def command(input: str | None, out: Path | None, as_json: bool, **settings: Any)
     print(saving.to_json(document) if as_json else describe(document))
     if out:
         from actornum.report.figures.comparison import figures
-        from actornum.report.figures.style import render
+        from actornum.report.figures.style import save_figures
 
-        for name, figure in figures(document).items():
-            write_atomic(out / f"{name}.png", render(figure))
+        save_figures(out, lambda: figures(document))
     sys.exit(130 if comparison.interrupted else 0)

@@ -12,7 +12,7 @@ import tomli_w
 
 from actornum.cli.options import INPUT_HELP, flags, json_flag
 from actornum.errors import printable
-from actornum.files import write_atomic
+from actornum.files import write_keeping
 from actornum.formats import to_document
 from actornum.lab.load import load
 from actornum.lab.settings.common import Input
@@ -34,7 +34,7 @@ def command(input: str, out: Path | None, as_json: bool, **settings: Any) -> Non
     if out is not None:
         out = out if out.suffix.lower() in (".json", ".toml") else out / "problem.json"
         as_toml = out.suffix.lower() == ".toml"
-        write_atomic(out, tomli_w.dumps(document) if as_toml else "".join(_lines(document, unicode=True)))
+        write_keeping(out, tomli_w.dumps(document) if as_toml else "".join(_lines(document, unicode=True)))
         summary += f"; saved as {printable(str(out))}"
     if out is None or as_json:
         sys.stdout.writelines(_lines(document, unicode=(sys.stdout.encoding or "").lower() == "utf-8"))

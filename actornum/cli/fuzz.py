@@ -8,7 +8,7 @@ from typing import Any
 import click
 from hypothesis import strategies as st
 
-from actornum.cli.options import flags, json_flag
+from actornum.cli.options import flags, json_flag, plugin_flag
 from actornum.cli.progress import status
 from actornum.lab import saving
 from actornum.methods.solver import METHODS
@@ -26,6 +26,7 @@ from actornum.testing.fuzzer.campaign import FuzzSettings, fuzz
     metavar="DIR",
     help="Save result.json and counterexample.toml. By default a finding goes to a new folder fuzz-….",
 )
+@plugin_flag
 @json_flag
 def command(case: str | None, out: Path | None, as_json: bool, **settings: Any) -> None:
     """Search for a broken property, and shrink it to a scenario file.

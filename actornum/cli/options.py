@@ -9,6 +9,7 @@ import click
 import msgspec
 from msgspec import inspect
 
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Input, Networked
 from actornum.lab.settings.validation import bare, fields_of
 
@@ -81,3 +82,18 @@ def _set_up_logs(context: click.Context, parameter: click.Parameter, value: int)
     logger.handlers = [handler]
     logger.setLevel(logging.DEBUG if meta.get("verbose", 0) > 1 else logging.INFO)
     context.call_on_close(logger.handlers.clear)
+
+
+def _use_plugins(context: click.Context, parameter: click.Parameter, names: tuple[str, ...]) -> None:
+    if names and not context.resilient_parsing:
+        context.with_resource(plugins.using(*names))
+
+
+plugin_flag = click.option(
+    "--plugin",
+    multiple=True,
+    metavar="FILE|MODULE",
+    expose_value=False,
+    callback=_use_plugins,
+    help="Import this Python code, so that its methods, variants and faults can be named.",
+)

@@ -37,7 +37,7 @@ def status() -> Iterator[Callable[[str], None]]:
         yield show
 
 
-def watched(command: Callable[..., T], *arguments: Any, **keywords: Any) -> tuple[T, bool]:
+def watched(command: Callable[..., T], /, *arguments: Any, **keywords: Any) -> tuple[T, bool]:
     """Call a command with its progress shown. Returns its result, and whether Ctrl-C cut it short."""
     try:
         with status() as show:

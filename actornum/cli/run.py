@@ -6,9 +6,8 @@ from typing import Any
 
 import click
 
-from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
+from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags, plugin_flag
 from actornum.cli.progress import watched
-from actornum.files import write_atomic
 from actornum.lab import saving
 from actornum.lab.run.job import run
 from actornum.lab.run.settings import RunSettings
@@ -20,6 +19,7 @@ from actornum.report.text.run import summarize
 @flags(RunSettings)
 @click.option("--checks", is_flag=True, help="List every check with its margin.")
 @click.option("--out", type=Path, metavar="DIR", help="Save result.json, rates.csv and suboptimality.png.")
+@plugin_flag
 @json_flag
 @logging_flags
 def command(input: str | None, checks: bool, out: Path | None, as_json: bool, **settings: Any) -> None:
@@ -27,8 +27,8 @@ def command(input: str | None, checks: bool, out: Path | None, as_json: bool, **
     result, _ = watched(run, input, out=out, **settings)
     print(saving.to_json(result.to_dict()) if as_json else summarize(result, checks=checks))
     if out:
-        from actornum.report.figures.style import render
+        from actornum.report.figures.style import save_figures
         from actornum.report.figures.suboptimality import convergence
 
-        write_atomic(out / "suboptimality.png", render(convergence(result.to_dict(whole=True))))
+        save_figures(out, lambda: {"suboptimality": convergence(result.to_dict(whole=True))})
     sys.exit(130 if result.interrupted else 1 if result.verdict == "violated" else 0)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags
+from actornum.cli.options import INPUT_HELP, flags, json_flag, logging_flags, plugin_flag
 from actornum.cli.progress import watched
 from actornum.lab import saving
 from actornum.lab.solve.job import solve
@@ -18,6 +18,7 @@ from actornum.report.text.solve import describe
 @click.argument("input")
 @flags(SolveSettings)
 @click.option("--out", type=Path, metavar="DIR", help="Save result.json, rates.csv and prices.csv.")
+@plugin_flag
 @json_flag
 @logging_flags
 def command(input: str, out: Path | None, as_json: bool, **settings: Any) -> None:

@@ -6,10 +6,10 @@ from typing import Any
 
 import click
 
-from actornum.cli.options import flags, json_flag, logging_flags
+from actornum.cli.options import flags, json_flag, logging_flags, plugin_flag
 from actornum.cli.progress import watched
 from actornum.lab import saving
-from actornum.lab.run.settings import RunSettings
+from actornum.lab.commands import JOBS
 from actornum.lab.sweep import results_csv
 from actornum.lab.sweep.job import sweep
 from actornum.lab.sweep.sweep_file import UDP_KEYS
@@ -19,22 +19,27 @@ from actornum.report.text.sweep import summarize
 @click.command()
 @click.argument("file")
 @click.option("--out", type=Path, required=True, metavar="DIR", help="Where results.csv goes.")
+@click.option("--command", metavar="|".join(JOBS), help="What each row runs.  [default: the file's, or run]")
 @click.option("--quick", is_flag=True, help="The smaller grid of the file's [quick] table.")
 @click.option("--jobs", type=int, metavar="N", help="Runs at a time.  [default: all cores]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on a Dask cluster, such as tcp://127.0.0.1:8786.")
+@plugin_flag
 @json_flag
 @logging_flags
 def command(file: str, out: Path, as_json: bool, **keywords: Any) -> None:
     """Run a grid of runs, and save a row for each. The same command resumes it.
 
     FILE is a scenario with a [grid] table, which lists values for any setting, `input`, `seed` or
-    `faults`. The flags of `run` win over the file, and over its grid.
+    `faults`. Flags win over the file, and over its grid.
     """
     done, interrupted = watched(sweep, file, out=out, **keywords)
     document = done.to_dict()
     print(saving.to_json(document) if as_json else summarize(results_csv.read(out)))
-    sys.exit(130 if interrupted else 1 if document["outcomes"]["violated"] else 0)
+    sys.exit(130 if interrupted else 1 if document["outcomes"].get("violated") else 0)
 
 
-_of_run = click.command()(flags(RunSettings)(lambda: None))
-command.params += [flag for flag in _of_run.params if flag.name not in UDP_KEYS]
+for _job in JOBS.values():
+    _taken = {*UDP_KEYS, *(flag.name for flag in command.params)}
+    command.params += [
+        flag for flag in click.command()(flags(_job.model)(lambda: None)).params if flag.name not in _taken
+    ]

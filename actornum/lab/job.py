@@ -28,7 +28,8 @@ Watcher = Callable[[Any], None]  # is told of the progress
 class Job(ABC, Generic[S, R]):
     """One method on one problem. It has a result at any time, however far it got."""
 
-    command: ClassVar[str]  # for the log
+    command: ClassVar[str]
+    model: ClassVar[type[Networked]]  # of its settings
     phases: ClassVar[Sequence[Phase[Any]]]
 
     def __init__(
@@ -44,6 +45,9 @@ class Job(ABC, Generic[S, R]):
         self._deployment = deployment_of(self.settings)
         self.transport = Transport() if self._deployment else None
         self._out = None if out is None else saving.claim_folder(out)
+
+    async def set_up(self) -> None:
+        """Slow work that comes before any engine, and that Ctrl-C may cut short."""
 
     @abstractmethod
     async def on_arrays(self) -> None:
@@ -71,6 +75,7 @@ class Job(ABC, Generic[S, R]):
     async def _work(self) -> None:
         log.info(f"{self.command} started", input=self.name, sources=len(self.problem.sources))
         with steady_arithmetic():
+            await self.set_up()
             if self._deployment and self.transport:
                 from actornum.engines.udp.coordinator import Coordinator  # slow to import
 

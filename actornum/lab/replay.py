@@ -1,28 +1,43 @@
 """Runs a saved result, a scenario or a row of a sweep again, and compares digests."""
 
 import os
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from msgspec.structs import replace
 
 from actornum import formats
 from actornum.errors import InputError, quote
 from actornum.formats.text import within
 from actornum.lab import saving
-from actornum.lab.job import Watcher
-from actornum.lab.run.job import RunJob, run
+from actornum.lab.commands import JOBS
+from actornum.lab.job import Job, Watcher
+from actornum.lab.result import EngineResult
 from actornum.lab.run.result import Result
-from actornum.lab.saving import Folder
+from actornum.lab.saving import Document, Folder
 from actornum.lab.settings import scenario
+from actornum.lab.settings.scenario import Prepared
+from actornum.lab.settings.validation import build, to_table
+from actornum.lab.solve.result import Answer, digest_of
 from actornum.lab.sweep import inputs, results_csv
 from actornum.lab.sweep.row import explain
 
 
+class Saved(NamedTuple):
+    """Something that can be run again."""
+
+    command: str
+    prepare: Callable[[], Prepared[Any]]
+    expected: str | None  # its digest, or for a row that raised, the error
+    document: Document  # what is known of its result and of the release that wrote it
+
+
 class Replay(NamedTuple):
-    result: Result | str  # text if the run raised, as a row of a sweep may
+    result: Result | Answer | str  # text if the run raised, as a row of a sweep may
     expected: str  # a digest, or such a text
     edited: tuple[str, ...] = ()  # the keys of a saved result that do not follow from its run
+    release: str | None = None  # that wrote it, if that was another
 
     @property
     def found(self) -> str:
@@ -33,80 +48,114 @@ class Replay(NamedTuple):
         return self.found == self.expected and not self.edited
 
 
+def job_of(source: Folder | EngineResult, row: int | None = None) -> Job[Any, Any]:
+    """The job that gives this result, saved result, scenario or row of a sweep."""
+    if isinstance(source, EngineResult):
+        _refuse_real_time(to_table(source.settings))
+        return _job(source.kind, Prepared(source.problem, source.settings, source.input))
+    saved = _read(Path(source), row)
+    return _job(saved.command, saved.prepare())
+
+
 def replay(
-    path: str | os.PathLike[str],
-    progress: Watcher | None = None,
-    *,
-    row: int | None = None,
-    out: Folder | None = None,
+    path: Folder, progress: Watcher | None = None, *, row: int | None = None, out: Folder | None = None
 ) -> Replay:
     """A scenario that records no digest is run twice. `out` saves the new result."""
-    file = Path(path)
-    if row is not None or file.name == results_csv.NAME:
-        return _replay_row(file.parent if os.path.isfile(file) else file, row, progress, out)  # noqa: PTH113
-    if os.path.isdir(file) or {"verdict", "kind"} & formats.read_document(path).keys():  # noqa: PTH112
+    saved = _read(Path(path), row)
+    if out is not None and Path(out, results_csv.NAME).exists() and row is not None:
+        raise InputError(f"--out {quote(str(out))} would overwrite the sweep; give another folder")
+    folder = None if out is None else saving.claim_folder(out)
+    expected = saved.expected or _job(saved.command, saved.prepare(), progress).run().digest
+    try:
+        result = _job(saved.command, saved.prepare(), progress).run()
+    except Exception as error:
+        if not saved.document.get("raised"):
+            raise
+        return Replay(explain(error), expected)
+    if folder:
+        result.save(folder)
+    release = saved.document.get("version")
+    other = None if release in (None, saving.stamp("run")["version"]) else str(release)
+    return Replay(result, expected, _edited(saved.document, result, other), other)
+
+
+def _job(command: str, prepared: Prepared[Any], progress: Watcher | None = None) -> Job[Any, Any]:
+    job: Job[Any, Any] = JOBS[command](prepared, progress=progress)
+    return job
+
+
+def _read(path: Path, row: int | None) -> Saved:
+    if row is not None or path.name == results_csv.NAME:
+        return _row(path.parent if os.path.isfile(path) else path, row)  # noqa: PTH113 (never raises)
+    if os.path.isdir(path) or {"verdict", "kind"} & formats.read_document(path).keys():  # noqa: PTH112
         document = saving.read(path)
         with within(path):
-            settings = _settings(document)
-            problem = formats.from_document(document["problem"])
-            result = replace(run(problem, progress=progress, **settings), input=str(document.get("input")))
-        if out is not None:
-            result.save(saving.claim_folder(out))
-        return Replay(result, document["digest"], _edited(document, result))
+            return _result(document)
     if (found := scenario.read(path)) is None:
         raise InputError(f"{path}: this is neither a saved result nor a scenario")
     with within(path):
         _refuse_real_time(found.table)
-    expected = found.digest or run(path, progress=progress).digest
-    return Replay(run(path, out=out, progress=progress), expected)
+    command = "solve" if "method" in found.table else "run"
+    return Saved(
+        command,
+        lambda: scenario.prepare(JOBS[command].model, path, {}),
+        found.digest,
+        {"version": found.release},
+    )
 
 
-def _edited(document: dict[str, Any], result: Result) -> tuple[str, ...]:
-    again = result.to_dict()
-    # Another release may judge the same steps otherwise, and another NumPy round the observer's sums.
-    keys = ["rates", "status", "verdict"] if document.get("version") == again["version"] else ["rates"]
-    edited = [key for key in keys if document.get(key) != again[key]]
-    value, true = document.get("suboptimality"), again["suboptimality"]
-    if true is not None and not (
-        isinstance(value, int | float) and abs(value - true) <= 2 * result.resolution + 1e-9 * true
-    ):
-        edited.append("suboptimality")
-    return tuple(edited)
-
-
-def _replay_row(folder: Path, number: int | None, progress: Watcher | None, out: Folder | None) -> Replay:
-    results = results_csv.read(folder)
-    if number is None or not 1 <= number <= len(results.grid):
-        raise InputError(f"{folder}: choose a row from 1 to {len(results.grid):,} with --row")
-    if (row := next((one for one in results.rows() if one.row == number), None)) is None:
-        raise InputError(f"{folder}: row {number} has not been run yet")
-    if out is not None and saving.claim_folder(out).samefile(folder):
-        raise InputError(f"--out {quote(str(out))} would overwrite the sweep; give another folder")
-    try:
-        result = RunJob(inputs.Loader(results.grid, folder).prepare(number), progress=progress).run()
-    except Exception as error:
-        if row.digest:
-            raise
-        return Replay(explain(error), row.reason)
-    if out is not None:
-        result.save(out)
-    return Replay(result, row.digest or row.reason)
-
-
-def _settings(document: dict[str, Any]) -> dict[str, Any]:
-    if document["kind"] == "sweep":
+def _result(document: Document) -> Saved:
+    command = document["kind"]
+    if command == "sweep":
         raise InputError("this is a sweep; choose one of its runs with --row")
-    if document["kind"] != "run":
-        raise InputError("only the result of `run` has a digest to compare")
+    if not isinstance(command, str) or command not in JOBS:
+        raise InputError(f"only a result of {' or '.join(f'`{name}`' for name in JOBS)} can be run again")
+    if command == "solve" and "digest" not in document:  # format 1 saved none
+        with suppress(KeyError, TypeError, ValueError, AttributeError):
+            document = {**document, "digest": digest_of(document)}
     for key, kind in (("problem", dict), ("settings", dict), ("digest", str)):
         if not isinstance(document.get(key), kind):
             raise InputError(f"it has no `{key}`; replay needs the result.json that --out saves")
     _refuse_real_time(document["settings"])
-    if document.get("interrupted"):
+    if document.get("interrupted") or document.get("status") == "interrupted":
         raise InputError("that run was interrupted, and a replay cannot stop at the same instant")
     if document["settings"].get("network"):
         raise InputError("that run used a network from Python, which a file cannot hold")
-    return scenario.without_input(document["settings"])
+    with saving.naming_plugins(document):
+        settings = build(JOBS[command].model, scenario.without_input(document["settings"]))
+    prepared = Prepared(formats.from_document(document["problem"]), settings, str(document.get("input")))
+    return Saved(command, lambda: prepared, document["digest"], document)
+
+
+def _row(folder: Path, number: int | None) -> Saved:
+    document, results = saving.read(folder / saving.NAME), results_csv.read(folder)
+    if number is None or not 1 <= number <= len(results.grid):
+        raise InputError(f"{folder}: choose a row from 1 to {len(results.grid):,} with --row")
+    if (row := next((one for one in results.rows(edited=True) if one.row == number), None)) is None:
+        raise InputError(f"{folder}: row {number} has not been run yet")
+    with within(folder), saving.naming_plugins(document):
+        inputs.settings_of(results.grid, results.grid.table(number))
+    prepare = partial(inputs.Loader(results.grid, folder).prepare, number)
+    known = {
+        "version": document.get("version"),
+        "raised": not row.digest,
+        "edited": row not in results.rows(),
+    }
+    return Saved(results.grid.command, prepare, row.digest or row.reason, known)
+
+
+def _edited(document: Document, result: Result | Answer, other_release: str | None) -> tuple[str, ...]:
+    if "settings" not in document:
+        return (f"its row of {results_csv.NAME}",) if document.get("edited") else ()
+    again = result.to_dict()
+    # Another release may judge the same steps otherwise, and another NumPy round the observer's sums.
+    keys = ["rates", "prices", *(() if other_release else ("status", "verdict"))]
+    edited = [key for key in keys if document.get(key) != again.get(key)]
+    if isinstance(result, Result) and (true := again["suboptimality"]) is not None:
+        value = document.get("suboptimality")
+        if not (isinstance(value, int | float) and abs(value - true) <= 2 * result.resolution + 1e-9 * true):
+            edited.append("suboptimality")
+    return tuple(edited)
 
 
 def _refuse_real_time(settings: dict[str, Any]) -> None:

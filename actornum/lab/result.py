@@ -1,8 +1,9 @@
 """What the results of all commands have in common: their shared keys, their JSON and their files."""
 
 import math
+from importlib import import_module
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import msgspec
 
@@ -10,16 +11,43 @@ from actornum import formats
 from actornum.engines.udp.deployment import Transport
 from actornum.lab import saving
 from actornum.lab.saving import Folder
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Settings
-from actornum.lab.settings.validation import to_table
+from actornum.lab.settings.validation import own_objects, to_table
 from actornum.problem import Problem
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
-class SavedResult(msgspec.Struct, frozen=True, kw_only=True):
+
+class Displayable:
+    """A result in a notebook. What draws it is slow to import and lies a layer above, so is loaded late."""
+
+    __slots__ = ()
+
+    def table(self) -> list[dict[str, Any]]:
+        """Flat records, which `pandas.DataFrame` takes."""
+        raise NotImplementedError
+
+    def plot(self) -> "Figure":
+        """The result's main figure."""
+        figure: Figure = import_module("actornum.report.notebook").plot(self)
+        return figure
+
+    def _repr_html_(self) -> str:
+        return str(import_module("actornum.report.notebook").to_html(self))
+
+
+class SavedResult(msgspec.Struct, Displayable, frozen=True, kw_only=True):
     kind: ClassVar[str]
     input: str | None
     settings: Settings
     problem: Problem | None
+
+    @property
+    def plugins(self) -> list[str]:
+        """What `--plugin` must be given to run it again."""
+        return plugins.needed(own_objects(self.settings))
 
     def to_dict(self, *, whole: bool = False) -> dict[str, Any]:
         """What `--json` prints; with `whole`, what `--out` saves."""
@@ -34,15 +62,10 @@ class SavedResult(msgspec.Struct, frozen=True, kw_only=True):
 
     def save(self, folder: Folder) -> Path:
         """Write result.json, which `report` and `replay` read, and the result's tables as CSV."""
-        path = saving.write(folder, self.to_dict(whole=True))
-        self._write_tables(Path(folder))
-        return path
+        return saving.write(saving.claim_folder(folder), self.to_dict(whole=True))
 
     def _fields(self, whole: bool) -> dict[str, Any]:
-        return msgspec.structs.asdict(self) | {"settings": to_table(self.settings)}
-
-    def _write_tables(self, folder: Path) -> None:
-        raise NotImplementedError
+        return msgspec.structs.asdict(self) | {"settings": to_table(self.settings), "plugins": self.plugins}
 
 
 class EngineResult(SavedResult, frozen=True, kw_only=True):

@@ -1,21 +1,39 @@
-"""result.json: a result with its problem, every setting and the version."""
+"""A result's folder: result.json, which has its problem and every setting, and the files beside it.
 
+A new result replaces an earlier one whole, and nothing else. The earlier one's tables follow from its
+result.json, or have a hash there, and its figures and pages carry a mark. Any other file is the user's.
+"""
+
+import hashlib
+import math
 import os
-from collections.abc import Mapping
+import re
+import shlex
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from actornum import formats
-from actornum.errors import InputError
-from actornum.files import write_atomic
+from actornum.errors import InputError, printable
+from actornum.files import contents, write_atomic, write_keeping
 from actornum.formats.text import within
-from actornum.lab.settings.scenario import check_format
+from actornum.lab.settings.scenario import GRAIN_OF_FORMAT_1, check_format
 
-FORMAT = 1
+FORMAT = 2
 NAME = "result.json"
+PAGE = "report.html"
+MARK = "Computed by actornum"  # in every page and figure
+
+# Format 1 has neither hashes nor marked figures, so its files are known by name.
+_UNMARKED = re.compile(
+    r"(suboptimality|iterations|histogram)\.png|figures/(suboptimality|errors|timeline|links|"
+    r"iterations|histogram|map|radius|messages|steps|dual-rounds|time|load|spectrum)\.(png|pdf)"
+)
 
 Folder = str | os.PathLike[str]
 Document = Mapping[str, Any]  # a result as it is saved
@@ -36,7 +54,7 @@ def claim_folder(folder: str | os.PathLike[str]) -> Path:
     path = Path(folder)
     if os.path.isfile(path):  # noqa: PTH113 (never raises)
         raise InputError(f"{path}: cannot write a result there: it is a file, not a folder")
-    if os.path.exists(path / "results.csv"):  # noqa: PTH110
+    if os.path.exists(path / "results.csv") and _earlier(path).get("kind") == "sweep":  # noqa: PTH110
         raise InputError(f"{path}: this folder holds a sweep; choose another")
     probe = path / f".{NAME}.probe"
     write_atomic(probe, "")
@@ -44,10 +62,93 @@ def claim_folder(folder: str | os.PathLike[str]) -> Path:
     return path
 
 
-def write(folder: str | os.PathLike[str], document: Mapping[str, Any]) -> Path:
-    path = Path(folder) / NAME
-    write_atomic(path, to_json(document) + "\n")
-    return path
+def listing(tables: Mapping[str, str]) -> dict[str, str]:
+    """The `files` of a saved result: a hash of each one that does not follow from the result."""
+    return {name: _hash(text.encode()) for name, text in tables.items()}
+
+
+def write(folder: Folder, document: Document, others: Mapping[str, str] | None = None) -> Path:
+    """Save a result, its tables and these other files, in place of any earlier result."""
+    folder, tables = Path(folder), _tables(document) | dict(others or {})
+    earlier = _earlier_files(folder)
+    for name, text in {NAME: to_json(document) + "\n", **tables}.items():
+        write_keeping(folder / name, text, lambda old, name=name: name in earlier)  # type: ignore[misc]
+    _remove(folder, earlier - {NAME, *tables})
+    return folder / NAME
+
+
+def write_drawings(folder: Path, drawings: Mapping[str, bytes], *, stale: str | None = None) -> None:
+    """Save figures and pages, which have the `MARK`. Other ones of ours whose name begins `stale` go."""
+    ours = _drawings(folder, _earlier(folder))
+    for name, content in drawings.items():
+        write_keeping(folder / name, content, lambda old, name=name: name in ours)  # type: ignore[misc]
+    _remove(folder, {name for name in ours - drawings.keys() if stale and name.startswith(stale)})
+
+
+def _earlier(folder: Path) -> Document:
+    """The result of ours that the folder holds, or nothing."""
+    with suppress(msgspec.DecodeError, ValueError, RecursionError):
+        document = msgspec.json.decode(contents(folder / NAME) or b"")
+        if isinstance(document, dict) and {"format", "kind", "version"} <= document.keys():
+            return document
+    return {}
+
+
+def _earlier_files(folder: Path) -> set[str]:
+    """The files of the earlier result that nobody has changed since."""
+    if not (document := _earlier(folder)):
+        return set()
+    hashes: dict[str, str] = {}
+    with suppress(TypeError, ValueError, AttributeError, KeyError):
+        hashes = listing(_tables(document)) | document.get("files", {})
+    # Only what lies in the folder counts, whatever the document lists.
+    tables = (path for path in folder.iterdir() if path.name in hashes)
+    unchanged = {path.name for path in tables if _hash(contents(path) or b"") == hashes[path.name]}
+    return {NAME} | unchanged | _drawings(folder, document)
+
+
+def _drawings(folder: Path, document: Document) -> set[str]:
+    """The mark includes the file's name, so a copy that the user has renamed is theirs."""
+    paths = [*folder.glob("*.png"), *folder.glob("figures/*")]
+    names = {path.relative_to(folder).as_posix(): path for path in paths if path.is_file()}
+    ours = {name for name, path in names.items() if mark(name).encode() in (contents(path) or b"")}
+    ours |= {name for name in names if document.get("format") == 1 and _UNMARKED.fullmatch(name)}
+    return ours | ({PAGE} if MARK.encode() in (contents(folder / PAGE) or b"") else set())
+
+
+def mark(name: str) -> str:
+    """What a figure's metadata says, given its path in the folder."""
+    return f"{MARK} as {name}"
+
+
+def _tables(document: Document) -> dict[str, str]:
+    """rates.csv, prices.csv and runs.csv, for a result that has such."""
+    tables = {}
+    for key, header in {"rates": ("source", "rate"), "prices": ("link", "price")}.items():
+        if key in document:
+            rows = (
+                (id_ if id_.isprintable() else printable(id_), value) for id_, value in document[key].items()
+            )
+            tables[f"{key}.csv"] = formats.csv_text(chain([header], rows))
+    if document["kind"] == "compare":  # JSON has no infinity, and CSV has
+        runs = (
+            run | {key: math.inf for key in ("gap", "overload") if run[key] is None}
+            for run in document["runs"]
+        )
+        tables["runs.csv"] = formats.csv_text(runs)
+    return tables
+
+
+def _hash(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _remove(folder: Path, names: Iterable[str]) -> None:
+    for name in names:
+        with suppress(OSError):
+            (folder / name).unlink()
+            if (folder / name).parent != folder:
+                (folder / name).parent.rmdir()  # once it is empty
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
@@ -58,4 +159,27 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
         if not {"format", "kind"} <= document.keys():
             raise InputError("this is no result that actornum saved")
         check_format(document["format"], FORMAT)
+    settings = document.get("sweep" if document["kind"] == "sweep" else "settings")
+    if (
+        document["format"] == 1
+        and isinstance(settings, dict)
+        and settings.get("engine") not in ("array", "udp")
+    ):
+        settings.setdefault("grain", GRAIN_OF_FORMAT_1)
     return document
+
+
+@contextmanager
+def naming_plugins(document: Document) -> Iterator[None]:
+    """If a name in a saved result is unknown, say which plugins the result was made with."""
+    try:
+        yield
+    except InputError as error:
+        if (
+            not isinstance(needed := document.get("plugins"), list)
+            or not needed
+            or "unknown" not in str(error)
+        ):
+            raise
+        flags = shlex.join(word for plugin in needed for word in ("--plugin", str(plugin)))
+        raise InputError(f"{str(error).partition(';')[0]}; it was made with {flags}, so add that") from None

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from actornum.errors import InputError, quote, unknown
-from actornum.problem.utility import Floats, Ints, Utilities, Utility, log
+from actornum.problem.utility import Floats, Ints, Utilities, Utility, log, read_only
 
 # Beyond these, the squares and products in a Newton step leave the range of a float.
 LEAST_CAPACITY, MOST_CAPACITY = 1e-30, 1e30
@@ -63,6 +63,9 @@ class Problem:
         )
 
     def __post_init__(self) -> None:
+        # Matrices are worked out from these once, so a later change would be half seen.
+        for name in ("capacity", "starts", "hops"):
+            object.__setattr__(self, name, read_only(getattr(self, name)))
         for kind, ids in (("link", self.links), ("source", self.sources)):
             if not ids:
                 raise InputError(f"the problem has no {kind}")
@@ -97,12 +100,12 @@ class Problem:
         shape = (len(self.sources), len(self.links))
         matrix = sparse.csr_array((np.ones(len(self.hops)), self.hops, self.starts), shape=shape, copy=True)
         matrix.sum_duplicates()
-        return matrix
+        return _frozen(matrix)
 
     @cached_property
     def routing(self) -> Any:
         """R of equation (1), sparse, with a row per link: `routing @ rates` gives the loads."""
-        return self.routes.T.tocsr()
+        return _frozen(self.routes.T.tocsr())
 
     def route(self, source: int) -> list[str]:
         """The ids of the links that a source uses, in path order."""
@@ -141,6 +144,12 @@ class Problem:
             utilities=self.utilities.take(sources),
             ends=None if self.ends is None else [self.ends[link] for link in used.tolist()],
         )
+
+
+def _frozen(matrix: Any) -> Any:
+    for array in (matrix.data, matrix.indices, matrix.indptr):
+        array.flags.writeable = False
+    return matrix
 
 
 def _check_table(name: str, table: object, kind: type, words: str) -> None:

@@ -18,6 +18,14 @@ Ints: TypeAlias = NDArray[np.intp]
 Real: TypeAlias = Any  # a float in an actor, an array in the array engine
 
 
+def read_only(array: Any) -> Any:
+    """The array, or a copy if its owner could still change it."""
+    if array.flags.writeable:
+        array = array.copy()
+        array.flags.writeable = False
+    return array
+
+
 class Utility(ABC):
     """An increasing, strictly concave U on rates above zero.
 
@@ -155,6 +163,9 @@ class Utilities(Utility):
 
     family: Power  # with an array in each field
     custom: Mapping[int, Utility] = field(default_factory=dict)  # the sources outside that family
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "family", Power(*map(read_only, vars(self.family).values())))
 
     @classmethod
     def of(cls, utilities: Sequence[Utility]) -> "Utilities":

@@ -10,15 +10,15 @@ from actornum import formats
 from actornum.errors import InputError, InputWarning
 from actornum.lab.run.job import run
 from actornum.lab.run.result import Result
-from actornum.lab.run.settings import RunSettings
+from actornum.lab.run.settings import VARIANTS, RunSettings
 from actornum.lab.run.setup import setup_of
-from actornum.lab.settings import scenario
+from actornum.lab.settings import plugins, scenario
 from actornum.lab.settings.conditions import conditions_of
-from actornum.lab.settings.validation import build, fields_of
+from actornum.lab.settings.validation import build, fields_of, own_objects, to_table
 from actornum.lab.solve.job import solve
 from actornum.lab.solve.result import Answer
 from actornum.lab.solve.settings import SolveSettings
-from actornum.methods.newton.rules import most_steps
+from actornum.methods.newton.decision import most_steps
 from actornum.methods.solver import Method
 from actornum.methods.solver.actor import MOST_GOSSIP
 from actornum.network import Skew
@@ -41,10 +41,16 @@ class Case:
         self.problem = problem
         self.keywords = {key: value for key, value in keywords.items() if value is not None}
         self.solves = "method" in self.keywords
-        self.own_method = isinstance(keywords.get("method"), Method)
-        named = {key: value for key, value in self.keywords.items() if not isinstance(value, Method)}
         model: Any = SolveSettings if self.solves else RunSettings
-        self.settings: Any = build(model, named)
+        self.settings: Any = build(model, self.keywords)
+        self.own = own_objects(self.settings)  # the user's methods, variants and kinds of fault
+        # A name of the user's means something only while its plugin is in use, so the object is kept.
+        self.keywords |= {
+            key: getattr(self.settings, key)
+            for key in ("method", "faults", *VARIANTS)
+            if self.own and key in self.keywords
+        }
+        self.own_method = isinstance(self.keywords.get("method"), Method)
         if self.settings.engine not in ("actors", "array"):
             raise InputError("a case must replay exactly, so its engine is actors or array")
 
@@ -53,11 +59,11 @@ class Case:
         """The case in a scenario file, such as a counterexample. Keywords win over the file."""
         if (found := scenario.read(path)) is None:
             raise InputError(f"{path}: {'this is no scenario' if Path(path).exists() else 'no such'} file")
-        own = {key: value for key, value in keywords.items() if isinstance(value, Method)}
         model = SolveSettings if "method" in found.table | keywords else RunSettings
-        problem, settings, _ = scenario.prepare(model, path, keywords | dict.fromkeys(own), RunSettings)
+        with plugins.using(plugins.own_in([keywords])):
+            problem, settings, _ = scenario.prepare(model, path, keywords, RunSettings)
         given = scenario.without_input(found.table | keywords).keys() & fields_of(model).keys()
-        return cls(problem, **{key: getattr(settings, key) for key in sorted(given)} | own)
+        return cls(problem, **{key: getattr(settings, key) for key in sorted(given)})
 
     def __repr__(self) -> str:
         keywords = "".join(f", {key}={value!r}" for key, value in self.keywords.items())
@@ -68,10 +74,8 @@ class Case:
         return Case(problem or self.problem, **self.keywords | keywords)
 
     def to_toml(self, digest: str | None = None) -> str:
-        """A self-contained scenario file. It cannot hold a method of your own."""
-        text = scenario.to_toml(self.problem, self.settings, digest)
-        unsaid = self.solves and not self.own_method and self.settings.method == SolveSettings().method
-        return f'method = "{self.settings.method}"\n{text}' if unsaid else text
+        """A self-contained scenario file. It has only the names of your own methods and faults."""
+        return scenario.to_toml(self.problem, type(self.settings), to_table(self.settings), digest)
 
     @cached_property
     def outcome(self) -> Result | Answer:

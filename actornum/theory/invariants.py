@@ -3,6 +3,7 @@
 import math
 
 from actornum.theory.check import Case, Check, Rule
+from actornum.theory.theorems import OTHER_STEPSIZE
 from actornum.theory.trial import SUM_ROUNDING, TRUSTED, Trial
 
 
@@ -17,6 +18,8 @@ def feasibility(trial: Trial) -> Check:
 
 def stepsize(trial: Trial) -> Check:
     rule = Rule("stepsize", "The stepsize follows (12)", "claim", "the miss", "the limit")
+    if not trial.paper_stepsize:
+        return rule.skip(OTHER_STEPSIZE)
     # The safeguard keeps clear of rounding, and for that may fire from 3/4 of the way to the boundary.
     cases = (
         Case(k, abs(step.stepsize - trial.unguarded(step)), 0.0, SUM_ROUNDING)

@@ -17,6 +17,8 @@ SHARP_RADIUS = Rule("sharp-radius", "Sharp bound: the radius", "claim", "f − f
 
 def paper_bound(trial: Trial) -> Paper | Inapplicable:
     """Theorem 5.4's constants, if the run kept all that it assumes."""
+    if not trial.paper_stepsize:
+        return Inapplicable(theorems.OTHER_STEPSIZE)
     bound = bounds.paper(trial.budget, trial.theta)
     return bound if isinstance(bound, Inapplicable) else _unmet(trial, 4) or bound
 
@@ -99,6 +101,8 @@ def sharp_radius(trial: Trial) -> Check:
 def _radius(rule: Rule, trial: Trial, radius: float, limits: dict[int, float]) -> Check:
     """The radius is only reached in the limit, so a run violates it only by passing its step's envelope."""
     tail = list(trial.tail())
+    if not trial.paper_stepsize and not all(step.full for _, step in tail):
+        return rule.skip(f"it needs the last {TAIL} steps to have size 1, and this stepsize rule took others")
     if len(tail) < TAIL or any(k not in limits for k, _ in tail):
         return rule.skip(f"{TOO_SHORT}: it did not end with {TAIL} full steps inside the envelope's reach")
     if not all(step.resolution < COARSEST and step.suboptimality >= 0 for _, step in tail):

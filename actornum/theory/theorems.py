@@ -7,6 +7,8 @@ from actornum.theory.exact import ROUNDING
 from actornum.theory.trial import TRUSTED, Trial
 
 NOT_CONCORDANT = "Assumption 1 fails"
+OTHER_ITERATION = "it is about iteration (8), and the run used another"
+OTHER_STEPSIZE = "it rests on stepsize (12), and the run used another rule"
 
 
 def assumption_1(trial: Trial) -> Check:
@@ -48,11 +50,15 @@ def assumption_4(trial: Trial) -> Check:
 
 def theorem_4_1(trial: Trial) -> Check:
     rule = Rule("theorem-4.1", "Theorem 4.1: iteration (8) converges", "claim", "|λ₁|", "the limit")
+    if not trial.paper_iteration:
+        return rule.skip(OTHER_ITERATION)
     return rule.check(Case(k, step.contraction, 1.0, ROUNDING) for k, step in trial.numbered())
 
 
 def lemma_5_1(trial: Trial) -> Check:
     rule = Rule("lemma-5.1", "Lemma 5.1: at the rate |λ₁|", "claim", "‖w − w*‖", "|λ₁|ᵗ‖w(0) − w*‖ =")
+    if not trial.paper_iteration:
+        return rule.skip(OTHER_ITERATION)
     # When certifying, the sources start each further batch of rounds from the final prices of the last.
     if trial.altered & {"pilot", "setup", "dual", "price", *TRUSTED}:
         return rule.skip("a fault alters the messages that it rests on")
@@ -73,6 +79,8 @@ def lemma_5_1(trial: Trial) -> Check:
 
 def lemma_4_2(trial: Trial) -> Check:
     rule = Rule("lemma-4.2", "Lemma 4.2: the damped stepsize", "claim", "|stepsize·(λ̃ + 1) − c|", "1 − c =")
+    if not trial.paper_stepsize:
+        return rule.skip(OTHER_STEPSIZE)
     cases = (
         Case(k, abs(step.stepsize * (step.inexact + 1) - trial.c), 1 - trial.c, step.resolution)
         for k, step in trial.numbered()
@@ -84,6 +92,8 @@ def lemma_4_2(trial: Trial) -> Check:
 def theorem_4_3(trial: Trial) -> Check:
     title = "Theorem 4.3: x stays positive unguarded"
     rule = Rule("theorem-4.3", title, "claim", "the largest relative fall", "the limit")
+    if not trial.paper_stepsize:
+        return rule.skip(OTHER_STEPSIZE)
     if not trial.concordant:
         return rule.skip(NOT_CONCORDANT)
     cases = (
@@ -96,6 +106,8 @@ def theorem_4_3(trial: Trial) -> Check:
 
 def theorem_5_2(trial: Trial) -> Check:
     rule = Rule("theorem-5.2", "Theorem 5.2: damped steps lower f", "claim", "the change of f", "the bound")
+    if not trial.paper_stepsize:
+        return rule.skip(OTHER_STEPSIZE)
     fall = bounds.descent(trial.budget.p, trial.budget.eps, trial.c)
     if not trial.concordant:
         return rule.skip(NOT_CONCORDANT)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from actornum.theory import bounds
+from actornum.theory.barrier_loss import BarrierLoss
 from actornum.theory.bounds import Budget
 from actornum.theory.check import Case
 from actornum.theory.records import Measure
@@ -28,6 +29,9 @@ class Trial:
     keeps_direction: bool = True  # Assumption 2, unless the rounds run to their cap
     keeps_theta: bool = True  # |τ| within the budget, likewise
     ordered_commit: bool = True
+    paper_iteration: bool = True  # the dual iteration is (8)
+    paper_stepsize: bool = True  # the stepsize rule is (12)
+    barrier_loss: BarrierLoss | None = None
     altered: frozenset[str] = frozenset()  # the phases whose messages a fault may change
 
     @property

@@ -1,15 +1,15 @@
 """Every check on one part, and what they add up to."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
-from actornum.theory import invariants, neighborhood, theorems
+from actornum.theory import barrier_loss, invariants, neighborhood, theorems
 from actornum.theory.check import Check
 from actornum.theory.trial import Trial
 
 Verdict: TypeAlias = Literal["holds", "violated", "not-applicable"]
 
-CHECKS = (
+CHECKS: tuple[Callable[[Trial], Check], ...] = (
     theorems.assumption_1,
     theorems.assumption_2,
     theorems.assumption_3,
@@ -29,6 +29,7 @@ CHECKS = (
     invariants.no_overload,
     invariants.budget,
     invariants.certificate,
+    lambda trial: barrier_loss.check(trial.barrier_loss),
 )
 RADII = neighborhood.PAPER_RADIUS.name, neighborhood.SHARP_RADIUS.name
 

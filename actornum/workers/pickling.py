@@ -53,6 +53,13 @@ def dumps(value: object) -> bytes:
     return buffer.getvalue()
 
 
+def unsendable(error: Exception, instead: str) -> InputError:
+    return InputError(
+        f"a utility, fault or method of yours cannot be sent to the workers ({type(error).__name__}: "
+        f"{error}); it must pickle, and they must be able to import what it uses. Or use {instead}"
+    )
+
+
 def success(value: object) -> bytes:
     return pickle.dumps((value, "", None))
 

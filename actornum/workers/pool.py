@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from actornum.errors import InputError, quote
 from actornum.workers.child import Child, LostError, attend, cores
-from actornum.workers.pickling import failure, outcome, success
+from actornum.workers.pickling import dumps, failure, outcome, success, unsendable
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -33,8 +33,8 @@ def imap(
 ) -> Generator[R, None, None]:
     """`function(item)` for each item, in the order in which they finish.
 
-    Items are drawn only as workers need them. They must pickle, and so must the results and
-    `function`: define it in a module, not in a script. `jobs` defaults to all cores, and 1 works in
+    Items are drawn only as workers need them. They, the results and `function` must pickle; a script's or
+    a plugin's own code is sent along. `jobs` defaults to all cores, and 1 works in
     this process. What `function` raises is raised here. An item whose worker dies is tried again,
     and if that keeps happening its result is `lost(item)`. Closing the generator stops the workers.
     """
@@ -43,7 +43,7 @@ def imap(
     if scheduler is None and jobs == 1:
         yield from map(function, items)
         return
-    tasks = ((item, pickle.dumps((function, item))) for item in items)
+    tasks = ((item, _pickled(function, item)) for item in items)
     if scheduler is None:
         outcomes = _on_processes(tasks, jobs)
     else:
@@ -55,6 +55,13 @@ def imap(
             if reply is None and lost is None:
                 raise InputError("a worker died each time that it tried one task; is there enough memory?")
             yield outcome(reply) if reply is not None else lost(item)  # type: ignore[misc]
+
+
+def _pickled(*task: object) -> bytes:
+    try:
+        return dumps(task)
+    except Exception as error:
+        raise unsendable(error, "--jobs 1") from error
 
 
 def check(jobs: int | None, scheduler: str | None) -> None:
@@ -70,7 +77,10 @@ _one_at_a_time = threading.Lock()  # the BLAS limit and the warning filters belo
 def _perform(task: bytes) -> bytes:
     with _one_at_a_time:
         try:
-            function, item = pickle.loads(task)
+            try:
+                function, item = pickle.loads(task)
+            except Exception as error:
+                raise unsendable(error, "--jobs 1") from error
             return success(function(item))
         except Exception as error:
             return failure(error)

@@ -42,7 +42,7 @@ def test_a_vacuous_pass_shows_and_minutes_end_the_search():
 
 def test_a_failure_is_shrunk_to_a_file_that_shows_it_again(monkeypatch):
     with monkeypatch.context() as bug:
-        bug.setattr(rules, "stepsize", lambda theta, c: 1.0)
+        bug.setattr("actornum.methods.newton.decision.apply_rule", lambda *_: 1.0)
         (finding,) = json.loads(call("fuzz --json --out 'my finds'", 1).stdout)["findings"]
         assert (finding["name"], finding["sources"], finding["links"]) == ("theorems", 1, 1)
         assert "identical" in call(finding["replay"], 1).stdout

@@ -65,7 +65,9 @@ def test_a_run_that_blows_up_is_a_finding_in_strict_json(tmp_path):
 
 
 def test_a_violated_claim_exits_1(monkeypatch):
-    monkeypatch.setattr("actornum.methods.newton.rules.stepsize", lambda theta, c: 0.5 / (1 + theta))
+    monkeypatch.setattr(
+        "actornum.methods.newton.decision.apply_rule", lambda _, theta, *__: 0.5 / (1 + theta)
+    )
     done = call("run", TINY, "--steps", 5)
     assert (done.exit_code, done.stdout.splitlines()[-1].split()[1]) == (1, "violated:")
 

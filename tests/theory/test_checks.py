@@ -9,7 +9,8 @@ from msgspec.structs import replace
 from actornum.lab.run.job import RunJob
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.settings.scenario import prepare
-from actornum.theory import fit, verdict
+from actornum.theory import barrier_loss, fit, verdict
+from actornum.theory.barrier_loss import BarrierLoss
 from actornum.theory.bounds import Budget
 from actornum.theory.exact import Point
 from actornum.theory.records import measure
@@ -28,7 +29,7 @@ def observer(small):
 
 @pytest.fixture
 def honest(observer):
-    return Trial(observer.measures, BUDGET)
+    return Trial(observer.measures, BUDGET, barrier_loss=BarrierLoss(1.0, 1.0, 0.0, 8.0))
 
 
 def statuses(trial):
@@ -78,7 +79,10 @@ WRONG_MEASURES = [("theorem-4.1", {"contraction": 1.001}), ("lemma-5.3", {"decre
 
 def test_every_check_holds_on_an_honest_run_and_has_a_wrong_one_here(honest):
     assert set(statuses(honest).values()) == {"held"}
-    assert set(statuses(honest)) == {case[0] for case in WRONG_TRACES + WRONG_MEASURES} | {"assumption-1"}
+    assert set(statuses(honest)) == {case[0] for case in WRONG_TRACES + WRONG_MEASURES} | {
+        "assumption-1",
+        "barrier-loss",
+    }
     assert verdict.judge(verdict.examine(honest)) == ("holds", [])
 
 
@@ -133,3 +137,16 @@ def test_the_frontier_is_the_least_eps_for_each_p(honest):
     assert (
         statuses(dataclasses.replace(honest, budget=Budget(p, 0.99 * eps, 0)))["assumption-2"] == "violated"
     )
+
+
+@pytest.mark.parametrize(
+    ("least", "most", "rounding", "status"),
+    [
+        (7.9, 8, 0, "held"),
+        (8.1, 8.2, 0, "violated"),
+        (7.9, 8.1, 0, "not-applicable"),
+        (1, 1, 9, "not-applicable"),
+    ],
+)
+def test_the_loss_to_the_barrier_is_judged_only_where_its_whole_range_agrees(least, most, rounding, status):
+    assert barrier_loss.check(BarrierLoss(least, most, rounding, limit=8)).status == status

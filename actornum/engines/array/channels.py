@@ -13,10 +13,13 @@ from actornum.network.durations import Distribution
 class Channels:
     """One direction of a phase's rounds: to the sources or to the links, as `side` says.
 
-    Values have a row for each sender, and sums one for each receiver. A row is a number or several.
+    Values have a row for each sender, and sums one for each receiver. A row is a number or several. With
+    `each`, a sender has a row for each of its neighbours, in the order of its row of the matrix.
     """
 
-    def __init__(self, network: ArrayNetwork, phase: str, side: int, values: Any) -> None:
+    def __init__(
+        self, network: ArrayNetwork, phase: str, side: int, values: Any, *, each: bool = False
+    ) -> None:
         faults, self._timeout = network.conditions.faults, network.conditions.timing.timeout
         self.missed = 0
         self._network, self._matrix, self._hops = network, network.matrices[side], network.hops[phase]
@@ -24,7 +27,8 @@ class Channels:
         self._delays = [Distribution.parse(f.by) for f in faults if isinstance(f, Delay) and f.covers(phase)]
         if sum(delay.longest for delay in self._delays) <= self._timeout:
             self._delays = []
-        self._exact = not self._loss and not self._delays
+        self._exact = not (self._loss or self._delays or each)
+        self._senders = network.transposed(side) if each else self._matrix.indices
         self._parts = None if self._exact else np.repeat(network.labels[side], network.degrees[side])
         self._round = 0
         self._held: list[tuple[int, Any, Any, Any]] = []  # late messages: round, edges, values, round due
@@ -32,11 +36,17 @@ class Channels:
 
     def assure(self, values: Any) -> None:
         """The receivers have got these values by acknowledged messages. Older ones no longer count."""
+        self._sent = values
         if not self._exact:
-            self._senders = self._matrix.indices.astype(np.intp, copy=False)
+            self._senders = self._senders.astype(np.intp, copy=False)
             self._heard = values[self._senders]
             self._latest = np.full(len(self._heard), self._round)
             self._held = []
+
+    @property
+    def heard(self) -> Any:
+        """The last value heard on each channel, in the order of the receivers' rows."""
+        return self._sent[self._senders] if self._exact else self._heard
 
     def carry(self, values: Any) -> Any:
         """Send each sender's value to all its neighbours. Returns each receiver's sum of the last heard."""
@@ -44,6 +54,7 @@ class Channels:
         self._hops += network.talking
         if self._exact:
             network.count_messages(edges)
+            self._sent = values
             return self._matrix @ values
         self._round += 1
         sent = values[self._senders]

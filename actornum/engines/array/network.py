@@ -44,6 +44,7 @@ class ArrayNetwork:
         for side, labels in enumerate(self.labels):
             self._members[side, labels] = np.arange(len(labels))
         self.hops: dict[str, Ints] = defaultdict(lambda: np.zeros(self.count, dtype=np.intp))
+        self._transposed: dict[int, Ints] = {}
         self._yielded = time.monotonic()
         self.let_talk(np.ones(self.count, dtype=bool))
 
@@ -63,6 +64,12 @@ class ArrayNetwork:
     def each(self, side: int, value: Real) -> Any:
         """One value for each actor, where a program may have given one for all."""
         return value if np.ndim(value) else np.full(len(self.labels[side]), value, dtype=float)
+
+    def transposed(self, side: int) -> Ints:
+        """For each entry of this side's matrix, the place of the same channel in the other side's."""
+        if side not in self._transposed:
+            self._transposed[side] = np.argsort(self.matrices[1 - side].indices, kind="stable")
+        return self._transposed[side]
 
     def fold(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> Any:
         """The sum or the maximum of the sources' and the links' terms, by part."""

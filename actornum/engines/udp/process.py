@@ -11,9 +11,8 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from actornum.engines.udp.shard import Shard
-from actornum.errors import InputError
 from actornum.workers.child import Child, attend
-from actornum.workers.pickling import dumps, failure, success
+from actornum.workers.pickling import dumps, failure, success, unsendable
 
 
 class Process:
@@ -43,7 +42,7 @@ def request(method: str, *arguments: object) -> bytes:
     try:
         return dumps((method, arguments))
     except Exception as error:
-        raise _unsendable(error) from error
+        raise unsendable(error, "--engine actors") from error
 
 
 def serve() -> None:
@@ -72,14 +71,7 @@ async def _perform(shard: Shard, data: bytes) -> bytes:
         try:
             method, arguments = pickle.loads(data)
         except Exception as error:
-            raise _unsendable(error) from error
+            raise unsendable(error, "--engine actors") from error
         return success(await getattr(shard, method)(*arguments))
     except Exception as error:
         return failure(error)
-
-
-def _unsendable(error: Exception) -> InputError:
-    return InputError(
-        f"a utility, fault or method of yours cannot be sent to the workers ({type(error).__name__}: "
-        f"{error}); it must pickle, and they must be able to import what it uses. Or use --engine actors"
-    )

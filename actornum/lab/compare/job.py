@@ -18,7 +18,8 @@ from actornum.lab.logs import log
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Folder
 from actornum.lab.settings import scenario
-from actornum.lab.settings.validation import CUSTOM, fields_of, to_table
+from actornum.lab.settings.plugins import CUSTOM
+from actornum.lab.settings.validation import fields_of, to_table
 from actornum.lab.solve.job import SolveJob, warn_if_slow
 from actornum.lab.solve.result import Answer
 from actornum.lab.solve.settings import SolveSettings, Solving
@@ -168,8 +169,8 @@ def perform(task: Task) -> Row:
 def _job(task: Task, stepsize: float | str | None, cap: int) -> SolveJob:
     shared = {key: getattr(task.settings, key) for key in fields_of(Solving)}
     shared["max_iterations"] = cap
-    settings = SolveSettings(**shared, stepsize=stepsize, no_refine=True)
-    return SolveJob(scenario.Prepared(task.problem, settings, f"network {task.network}"), task.entrant.method)
+    settings = SolveSettings(**shared, method=task.entrant.method, stepsize=stepsize, no_refine=True)
+    return SolveJob(scenario.Prepared(task.problem, settings, f"network {task.network}"))
 
 
 def _entrants(methods: Sequence[Method]) -> list[Entrant]:

@@ -2,13 +2,10 @@
 
 import statistics
 from collections import Counter
-from pathlib import Path
 from typing import Any
 
 import msgspec
 
-from actornum import formats
-from actornum.files import write_atomic
 from actornum.lab.result import SavedResult
 
 
@@ -48,11 +45,12 @@ class Comparison(SavedResult, frozen=True, kw_only=True):
             groups.setdefault(row.entrant, []).append(row)
         return {entrant: _summarize(rows) for entrant, rows in groups.items()}
 
+    def table(self) -> list[dict[str, Any]]:
+        """A record for each run, as in runs.csv."""
+        return [msgspec.structs.asdict(row) for row in self.runs]
+
     def _fields(self, whole: bool) -> dict[str, Any]:
         return {"summary": self.summary} | super()._fields(whole)
-
-    def _write_tables(self, folder: Path) -> None:
-        write_atomic(folder / "runs.csv", formats.csv_text(map(msgspec.structs.asdict, self.runs)))
 
 
 def _summarize(rows: list[Row]) -> dict[str, Any]:

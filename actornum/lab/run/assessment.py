@@ -4,17 +4,22 @@ import hashlib
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import msgspec
 
 from actornum.engines.udp.deployment import Transport
 from actornum.lab.run.observer import Observer
+from actornum.lab.run.original_problem import Original
 from actornum.lab.run.result import PartResult, Result, Status
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.run.setup import altered_phases, disturbs_actors, truncated
 from actornum.lab.settings.scenario import Prepared
-from actornum.methods.newton.rules import CAPPED_STEPS, FULL_STEPS
+from actornum.lab.settings.validation import to_table
+from actornum.methods.newton.decision import CAPPED_STEPS, FULL_STEPS
+from actornum.methods.newton.dual_iteration import DualIteration
+from actornum.methods.newton.stepsize import STEPSIZE_RULES
 from actornum.network.durations import spell
 from actornum.theory import bounds, fit, neighborhood, verdict
 from actornum.theory.check import Check
@@ -33,19 +38,23 @@ _ENDINGS: dict[str, tuple[Status, str]] = {
         "stalled",
         f"the dual rounds hit their cap in {CAPPED_STEPS} steps in a row, short of the budget",
     ),
-    "growing": ("diverged", "the dual iteration (8) diverged until the cap on rounds; --relax may mend that"),
-    "blown-up": ("diverged", "the dual iteration (8) blew up in step {k}; --relax may mend that"),
+    "growing": ("diverged", "the dual iteration {name} diverged until the cap on rounds; {advice}"),
+    "blown-up": ("diverged", "the dual iteration {name} blew up in step {k}; {advice}"),
     "boundary": ("diverged", "it crept into the boundary: at step {k} a slack or a rate is lost in rounding"),
     "infeasible": ("diverged", "step {k} made a rate or a slack negative; the rates are those before it"),
 }
 
 
 def assess(
-    prepared: Prepared[RunSettings], observers: Sequence[Observer], transport: Transport | None = None
+    prepared: Prepared[RunSettings],
+    observers: Sequence[Observer],
+    originals: Sequence[Original],
+    transport: Transport | None = None,
 ) -> Result:
     parts, reasons = [], []
-    for number, observer in enumerate(observers, 1):
-        part, why = _assess_part(observer)
+    settings, pairs = prepared.settings, list(zip(observers, originals, strict=True))
+    for number, (observer, original) in enumerate(pairs, 1):
+        part, why = _assess_part(observer, original, settings)
         parts.append(part)
         reasons += [f"part {number}: {reason}" if len(observers) > 1 else reason for reason in why]
     messages, rounds, digest = Counter[str](), Counter[str](), hashlib.sha256()
@@ -59,7 +68,8 @@ def assess(
     steps = [step for part in parts for step in part.steps]
     tails = [step for part in parts for step in part.steps[-TAIL:]]
     times = [observer.cost.time for observer in observers if observer.cost.time is not None]
-    settings = prepared.settings
+    lost = sum(original.lost(observer.rates) for observer, original in pairs)
+    payment = sum(original.payment(observer.rates) for observer, original in pairs)
     reasons += _about_the_network(settings, observers, max(times, default=math.inf))
     return Result(
         status=min((part.status for part in parts), key=_STATUSES.index),
@@ -67,6 +77,7 @@ def assess(
         reasons=reasons,
         suboptimality=sum(part.suboptimality for part in parts),
         resolution=sum(part.resolution for part in parts),
+        original_gap=max(lost, 0.0) / payment if payment and not math.isnan(lost) else math.nan,
         bounds={name: _sum([part.bounds[name] for part in parts]) for name in ("paper", "sharp")},
         errors={
             "eps": fit.least_eps(steps, settings.p),
@@ -111,13 +122,19 @@ def trial_of(observer: Observer) -> tuple[Trial, bool]:
         keeps_theta=calm and not free_theta,
         ordered_commit=options.ordered_commit,
         altered=altered,
+        paper_iteration=options.dual_iteration is DualIteration,
+        paper_stepsize=options.stepsize_rule is STEPSIZE_RULES["paper"],
     )
     fitted = (free_direction or free_theta) and fit.fitted(trial, direction=free_direction, theta=free_theta)
     return fitted or trial, bool(fitted)
 
 
-def _assess_part(observer: Observer) -> tuple[PartResult, list[str]]:
+def _assess_part(
+    observer: Observer, original: Original, settings: RunSettings
+) -> tuple[PartResult, list[str]]:
     trial, fitted = trial_of(observer)
+    if observer.measures:
+        trial = replace(trial, barrier_loss=original.barrier_loss(observer.barrier, settings.utility_scale))
     checks = verdict.examine(trial)
     judged, reasons = verdict.judge(checks)
     steps = observer.measures
@@ -135,7 +152,12 @@ def _assess_part(observer: Observer) -> tuple[PartResult, list[str]]:
             f"in {capped} of {len(steps)} steps the rounds ran to --max-rounds, short of the budget"
         )
     if reason_text:
-        reasons.insert(0, reason_text.format(k=len(steps), stall=observer.cost.stall))
+        name, advice = to_table(settings)["dual_iteration"], "--relax may mend that"
+        if name == "paper":
+            name, advice = "(8)", "--dual-iteration echo survives stale prices, or --relax may mend that"
+        reasons.insert(
+            0, reason_text.format(k=len(steps), stall=observer.cost.stall, name=name, advice=advice)
+        )
     tail, barrier = steps[-TAIL:], observer.barrier
     # A part that Ctrl-C kept from starting must not start its search for the optimum now.
     first = (

@@ -14,6 +14,7 @@ from actornum.lab.logs import log
 from actornum.lab.run import on_actors, on_arrays
 from actornum.lab.run.assessment import assess
 from actornum.lab.run.observer import Observer
+from actornum.lab.run.original_problem import Original, scaled
 from actornum.lab.run.result import Result
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.run.setup import Setup, setup_of
@@ -58,7 +59,7 @@ async def run_async(
 
 
 class RunJob(Job[RunSettings, Result]):
-    command, phases = "run", PHASES
+    command, model, phases = "run", RunSettings, PHASES
 
     def __init__(
         self, prepared: Prepared[RunSettings], out: Folder | None = None, progress: Watcher | None = None
@@ -68,7 +69,9 @@ class RunJob(Job[RunSettings, Result]):
         if settings.engine == "udp":
             _refuse_observer(setup)
         super().__init__(prepared, setup.conditions, out, progress)
-        parts = problem.parts()
+        originals = problem.parts()
+        self.originals = [Original(part) for part in originals]
+        parts = [scaled(part, settings.utility_scale) for part in originals]
         for part in parts:
             _check_range(part, settings.mu)
         self.observers = [Observer(part, setup, i, partial(self._on_step, i)) for i, part in enumerate(parts)]
@@ -78,6 +81,10 @@ class RunJob(Job[RunSettings, Result]):
             message = f"{len(problem.hops):,} source–link pairs may take minutes on actors"
             warnings.warn(f"{message}; --engine array is far faster", InputWarning, stacklevel=3)
 
+    async def set_up(self) -> None:
+        for original in self.originals:
+            await original.solve()
+
     async def on_arrays(self) -> None:
         for observer in self.observers:
             await on_arrays.run(observer)
@@ -86,7 +93,7 @@ class RunJob(Job[RunSettings, Result]):
         return (on_actors.part(observer, steered=not self.transport) for observer in self.observers)
 
     def result(self, interrupted: bool) -> Result:
-        result = assess(self._prepared, self.observers, self.transport)
+        result = assess(self._prepared, self.observers, self.originals, self.transport)
         log.info("run ended", status=result.status, verdict=result.verdict, digest=result.digest)
         return result
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from actornum.engines.interface import Cost
 from actornum.lab.run.setup import Setup
-from actornum.methods.newton.rules import Ending
+from actornum.methods.newton.decision import Ending
 from actornum.problem import Problem
 from actornum.problem.utility import Floats
 from actornum.runtime.seeds import stream

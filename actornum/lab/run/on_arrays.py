@@ -12,9 +12,10 @@ from actornum.engines.array.network import LINKS, SOURCES, ArrayNetwork
 from actornum.lab.run.observer import Observer
 from actornum.methods.newton import messages as phases
 from actornum.methods.newton import rules
-from actornum.methods.newton.dual_iteration import DualIteration
-from actornum.methods.newton.rules import Decision, Terms, Vote
-from actornum.problem.utility import Floats
+from actornum.methods.newton.decision import Decision, Vote, decide
+from actornum.methods.newton.dual_iteration import DualIteration, blown_up, broadcasts
+from actornum.methods.newton.rules import Terms
+from actornum.problem.utility import Floats, Real
 from actornum.protocols.spanning_tree import SYNC
 from actornum.theory.records import Step
 
@@ -67,7 +68,9 @@ class _LockStep:
         network.hop(phases.SETUP.name)
         sums = own.inverse, own.inverse * own.gradient, own.inverse * np.diff(problem.starts)
         inverses, gradients, pilots = (routing @ values for values in sums)
-        row = DualIteration(rules.link_terms(slacks, options.mu), inverses, gradients, pilots, options.relax)
+        row = options.dual_iteration(
+            rules.link_terms(slacks, options.mu), inverses, gradients, pilots, options.relax
+        )
 
         hops = network.hops
         found = self.find_direction(own, row)
@@ -88,7 +91,7 @@ class _LockStep:
         vote = Vote.cast(summed, float(np.concatenate(shrinkages).max()), found.capped, at_boundary)
         if self.setup.inject and self.setup.watch_theta and math.isfinite(vote.theta):
             vote = vote._replace(theta=self.observer.false_theta(inexact))
-        self.decision = decision = rules.decide(vote, self.step, self.decision, options, self.size)
+        self.decision = decision = decide(vote, self.step, self.decision, options, self.size)
 
         network.hop(phases.COMMIT.name)
         if options.ordered_commit:
@@ -127,8 +130,18 @@ class _LockStep:
         )
         prices, done, cut = self.first_prices, 0, False
         route_prices = problem.routes @ prices
-        to_links = Channels(network, phases.DUAL.name, LINKS, row.message(own.inverse, route_prices))
-        to_sources = Channels(network, phases.DUAL.name, SOURCES, prices)
+        to_sources, each = Channels(network, phases.DUAL.name, SOURCES, prices), not broadcasts(type(row))
+        links = network.degrees[SOURCES]
+
+        def messages() -> Real:
+            if not each:
+                return row.message(own.inverse, route_prices, links, None)
+            inverse, route_price, count = (
+                np.repeat(term, links) for term in (own.inverse, route_prices, links)
+            )
+            return row.message(inverse, route_price, count, to_sources.heard)
+
+        to_links = Channels(network, phases.DUAL.name, LINKS, messages(), each=each)
         limit, missed = network.most_rounds(phases.DUAL.name), 0
         while True:
             last = done + (rules.next_batch(done, self.dual_rounds, most) if budget else most)
@@ -136,8 +149,8 @@ class _LockStep:
             while done < last and not cut:
                 missed += to_sources.missed  # the last prices of a batch are sent again, acknowledged
                 to_sources.missed = 0
-                prices = row.update(prices, to_links.carry(row.message(own.inverse, route_prices)))
-                prices[row.blown_up(prices)] = math.nan
+                prices = row.update(prices, to_links.carry(messages()))
+                prices = np.where(blown_up(prices, row.own), math.nan, prices)
                 route_prices = to_sources.carry(prices)
                 done += 1
                 cut = done >= limit or (self.setup.watch_dual and self.observer.dual_done(prices))

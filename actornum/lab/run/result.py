@@ -1,11 +1,10 @@
 """The result of a run."""
 
-from pathlib import Path
+import math
 from typing import Any, Literal, TypeAlias
 
 import msgspec
 
-from actornum import formats
 from actornum.lab.result import EngineResult
 from actornum.lab.run.settings import RunSettings
 from actornum.theory.check import Check
@@ -13,6 +12,13 @@ from actornum.theory.records import Measure
 from actornum.theory.verdict import Verdict
 
 Status: TypeAlias = Literal["converged", "step-limit", "stalled", "diverged"]
+
+
+FAR = 1e-3  # an f − f* above which a run that has stopped is not said to have converged
+_COLUMNS = (
+    *("suboptimality", "decrement", "error", "theta", "tau", "stepsize", "guarded"),
+    *("dual_rounds", "consensus_rounds", "peak_load", "time"),
+)
 
 
 class PartResult(msgspec.Struct, frozen=True, kw_only=True):
@@ -44,6 +50,7 @@ class Result(EngineResult, frozen=True, kw_only=True):
     reasons: list[str]
     suboptimality: float
     resolution: float
+    original_gap: float = math.nan
     bounds: dict[str, float | None]
     errors: dict[str, Any]
     steps: int
@@ -59,6 +66,14 @@ class Result(EngineResult, frozen=True, kw_only=True):
     def __repr__(self) -> str:
         return f"<Result: {self.status}, {self.verdict}, f − f* = {self.suboptimality:.3g}>"
 
+    def table(self) -> list[dict[str, Any]]:
+        """A record for each step of each part: `part`, `step`, and what was measured in it."""
+        return [
+            {"part": number, "step": k, **{name: getattr(step, name) for name in _COLUMNS}}
+            for number, part in enumerate(self.history, 1)
+            for k, step in enumerate(part.steps, 1)
+        ]
+
     def _fields(self, whole: bool) -> dict[str, Any]:
         fields = super()._fields(whole)
         # The margins of each step are in the history.
@@ -66,6 +81,3 @@ class Result(EngineResult, frozen=True, kw_only=True):
         fields["checks"] = [{key: check[key] for key in check if key != "margins"} for check in checks]
         hidden = {"parts": self.parts is None, "history": not whole}
         return {key: value for key, value in fields.items() if not hidden.get(key)}
-
-    def _write_tables(self, folder: Path) -> None:
-        formats.write_allocation(folder, self.rates)

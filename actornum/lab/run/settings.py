@@ -1,13 +1,19 @@
 """The settings of `run` and of `bound`."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
+
+import msgspec
 
 from actornum.errors import InputError
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Settings, Workers, about
 
 P = Annotated[float, about("Relative error of the direction (Assumption 2).", "P", ge=0, lt=1)]
 Eps = Annotated[float, about("Absolute error ε of the direction, squared (Assumption 2).", "E", ge=0, le=1e6)]
 Tau = Annotated[float, about("Error τ of the agreed decrement θ (Assumptions 3 and 4).", "T", ge=0, le=1e6)]
+
+
+VARIANTS = {"dual_iteration": plugins.DUAL_ITERATION, "stepsize_rule": plugins.STEPSIZE_RULE}
 
 
 class BoundSettings(Settings, frozen=True, kw_only=True):
@@ -32,12 +38,25 @@ class RunSettings(Networked, frozen=True, kw_only=True):
     dual_start: Annotated[Literal["warm", "cold"], about("Start from the last step's prices, or zero.")] = (
         "warm"
     )
-    relax: Annotated[float, about("Damping of the dual iteration (8).", "X", gt=0, le=1)] = 1.0
+    dual_iteration: Annotated[
+        Any, about("The paper's (8); `echo`, which survives stale prices; or a plugin's.", "paper|echo|NAME")
+    ] = "paper"
+    stepsize_rule: Annotated[Any, about("The paper's (12), or a plugin's.", "paper|NAME")] = "paper"
+    relax: Annotated[float, about("Damping of the dual iteration.", "X", gt=0, le=1)] = 1.0
     aggregate: Annotated[Literal["gossip", "tree"], about("How the decrement is summed.")] = "gossip"
     commit: Annotated[
         Literal["ordered", "plain"], about("Decreases before increases, or each rate as soon as it is known.")
     ] = "ordered"
     mu: Annotated[float, about("Barrier coefficient μ.", "X", ge=1e-12, le=1e12)] = 1.0
+    utility_scale: Annotated[
+        float,
+        about(
+            "Multiply the utilities by this, so that the barrier moves the rates less.",
+            "M",
+            ge=1e-12,
+            le=1e12,
+        ),
+    ] = 1.0
     c: Annotated[float, about("The constant of stepsize (12), between 5/6 and 1.", "X", gt=5 / 6, lt=1)] = 0.9
     no_safeguard: Annotated[
         bool, about("Do not shorten a step that would turn a rate or slack negative.")
@@ -57,5 +76,7 @@ class RunSettings(Networked, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         Networked.__post_init__(self)
+        for name, kind in VARIANTS.items():
+            msgspec.structs.force_setattr(self, name, plugins.resolve(kind, getattr(self, name)))
         if self.consensus_rounds and self.aggregate == "tree":
             raise InputError("consensus-rounds truncates gossip, so it cannot go with aggregate = tree")

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from actornum.engines.interface import Conditions
-from actornum.lab.run.settings import RunSettings
+from actornum.lab.run.settings import VARIANTS, RunSettings
+from actornum.lab.settings import plugins
 from actornum.lab.settings.conditions import conditions_of
 from actornum.methods.newton.messages import CONSENSUS, DUAL, PHASES
-from actornum.methods.newton.rules import Options
+from actornum.methods.newton.options import Options
 from actornum.network import Crash, Fault, Skew, Truncate
 from actornum.theory.bounds import Budget
 
@@ -42,6 +43,7 @@ def setup_of(settings: RunSettings) -> Setup:
         certify=(settings.p, settings.eps) if certify and not settings.dual_rounds else None,
         steps=settings.steps,
         max_rounds=most_rounds,
+        **{name: plugins.lookup(kind, getattr(settings, name)) for name, kind in VARIANTS.items()},
     )
     return Setup(
         conditions=conditions_of(settings, most_rounds, cuts),

@@ -11,13 +11,15 @@ import tomli_w
 from actornum import formats
 from actornum.errors import InputError, InputWarning, quote
 from actornum.formats.text import within
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Input
 from actornum.lab.settings.validation import build, fields_of, key_of, to_table
 from actornum.problem import Problem
 
 S = TypeVar("S", bound=Input)
 
-FORMAT = 1
+FORMAT = 2
+GRAIN_OF_FORMAT_1 = "timeout"  # release 0.1.0 woke actors only at multiples of the timeout
 BUILT_IN = "bernoulli:links=40,sources=10,density=0.3,seed=1"  # the size of the paper's networks
 
 
@@ -28,6 +30,7 @@ class Scenario(NamedTuple):
     table: dict[str, Any]
     digest: str | None = None  # what a replay should give
     grid: Any = None
+    release: str | None = None  # that recorded the digest, if it was an earlier one
 
 
 class Prepared(NamedTuple, Generic[S]):
@@ -44,11 +47,15 @@ def read(path: str | os.PathLike[str]) -> Scenario | None:
         table = {key_of(key): value for key, value in raw.items()}
         if len(table) < len(raw):
             raise InputError("a setting is given twice, once with a dash and once with an underscore")
-        check_format(table.pop("format", FORMAT), FORMAT)
+        check_format(format_ := table.pop("format", FORMAT), FORMAT)
+        if format_ == 1 and "digest" in table:
+            table.setdefault("grain", GRAIN_OF_FORMAT_1)
         if "verdict" in table or "status" in table:
             raise InputError("this is a saved result; use `actornum replay` or `actornum report` on it")
         if found := {"scheduler", "bind"} & table.keys():
             raise InputError(f"give --{min(found)} yourself: a file may not open ports or choose a cluster")
+        if {"plugin", "plugins"} & table.keys():
+            raise InputError("give --plugin yourself: a file may not import code")
         if found := {"out", "json", "checks", "verbose", "log_json"} & table.keys():
             raise InputError(f"`{min(found)}` is about the output, not the run; give it as a flag")
         if "input" in table and "problem" in table:
@@ -61,7 +68,9 @@ def read(path: str | os.PathLike[str]) -> Scenario | None:
         if isinstance(table.get("demands"), str):
             table["demands"] = str(folder / table["demands"])
         digest, grid = table.pop("digest", None), table.pop("grid", None)
-        return Scenario(beside(folder, source), table, digest, grid)
+        return Scenario(
+            beside(folder, source), table, digest, grid, "0.1.0" if format_ == 1 and digest else None
+        )
 
 
 def beside(folder: Path, source: Any) -> Any:
@@ -86,8 +95,12 @@ def prepare(
 
     A scenario may have been written for the `other` model; the settings that only it has are left out.
     """
-    source = BUILT_IN if source is None else source
     given = {key_of(key): value for key, value in keywords.items() if value is not None}
+    with plugins.using(given.pop("plugin", None)):
+        return _prepare(model, BUILT_IN if source is None else source, given, other)
+
+
+def _prepare(model: type[S], source: Any, given: dict[str, Any], other: type[Input]) -> Prepared[S]:
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else "the problem"
     if isinstance(source, str | os.PathLike) and (scenario := read(source)):
         with within(name):
@@ -103,10 +116,12 @@ def prepare(
     return Prepared(_load(source, settings), settings, name)
 
 
-def to_toml(problem: Problem, settings: Input, digest: str | None = None) -> str:
-    """A self-contained scenario file, with the settings that differ from the defaults."""
-    defaults = to_table(type(settings)())
-    table = {key: value for key, value in without_input(to_table(settings)).items() if value != defaults[key]}
+def to_toml(
+    problem: Problem, model: type[Input], settings: Mapping[str, Any], digest: str | None = None
+) -> str:
+    """A self-contained scenario file, with those of the plain settings that differ from the defaults."""
+    defaults = to_table(model()) | {"method": None}  # a method is what marks a scenario as one for `solve`
+    table = {key: value for key, value in without_input(settings).items() if value != defaults.get(key)}
     head = {"format": FORMAT, **({"digest": digest} if digest else {})}
     flags = {key.replace("_", "-"): value for key, value in table.items()}
     return tomli_w.dumps({**head, **flags, "problem": formats.to_document(problem)})

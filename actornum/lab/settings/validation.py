@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from functools import cache
 from typing import Any, TypeVar
 
@@ -10,12 +11,12 @@ import numpy as np
 from msgspec import inspect
 
 from actornum.errors import InputError, quote, unknown
+from actornum.lab.settings import plugins
+from actornum.lab.settings.plugins import CUSTOM
 from actornum.network import Fault
 from actornum.network.faults import KINDS
 
 S = TypeVar("S", bound=msgspec.Struct)
-
-CUSTOM = "custom"  # stands in a saved file for a Python object that cannot be saved
 
 
 def key_of(name: object) -> str:
@@ -50,14 +51,21 @@ def to_table(settings: msgspec.Struct) -> dict[str, Any]:
 
     def plain(value: Any) -> Any:
         if isinstance(value, Fault):
-            return msgspec.to_builtins(value) if type(value) in KINDS.values() else {"kind": CUSTOM}
+            return _plain_fault(value)
         if isinstance(value, tuple):
             return [plain(item) for item in value]
         if isinstance(value, os.PathLike):
             return os.fspath(value)
-        return value if isinstance(value, str | int | float | None) else CUSTOM
+        return value if isinstance(value, str | int | float | None) else plugins.name_of(value)
 
     return {name: plain(value) for name, value in msgspec.structs.asdict(settings).items()}
+
+
+def _plain_fault(fault: Fault) -> Any:
+    if type(fault) in KINDS.values() or plugins.name_of(type(fault)) != CUSTOM:
+        with suppress(TypeError):  # a field holds a Python object
+            return msgspec.to_builtins(fault)
+    return {"kind": CUSTOM}
 
 
 def bare(kind: inspect.Type) -> inspect.Type:
@@ -125,6 +133,12 @@ def _fault(item: Any) -> Fault:
         raise InputError(f"it needs a `kind`: one of {', '.join(KINDS)}")
     if (kind := str(table.pop("kind")).strip().casefold()) == CUSTOM:
         raise InputError("it was a Python object, which a file cannot hold")
-    if kind not in KINDS:
-        raise InputError(unknown("kind", kind, KINDS))
-    return build(KINDS[kind], table)
+    model: type[Fault] = plugins.lookup(plugins.FAULT, plugins.resolve(plugins.FAULT, kind))
+    return build(model, table)
+
+
+def own_objects(settings: msgspec.Struct) -> list[Any]:
+    """The user's own methods, variants and kinds of fault in these settings."""
+    return plugins.own_in(
+        value for name, value in msgspec.structs.asdict(settings).items() if name != "network"
+    )

@@ -16,12 +16,13 @@ from actornum.lab.job import Job, Watcher
 from actornum.lab.logs import log
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Folder
+from actornum.lab.settings import plugins
 from actornum.lab.settings.conditions import conditions_of
 from actornum.lab.settings.scenario import Prepared, prepare
 from actornum.lab.solve import on_actors
 from actornum.lab.solve.result import Answer, judge
 from actornum.lab.solve.settings import SolveSettings, Solving
-from actornum.methods.solver import METHODS, Method
+from actornum.methods.solver import Method
 from actornum.methods.solver.actor import GOSSIP_ERROR, PHASES
 from actornum.methods.solver.programs import SolverOptions
 from actornum.problem import Problem
@@ -59,27 +60,24 @@ async def solve_async(
 
 
 def _job(input: Any, out: Folder | None, progress: Watcher | None, settings: dict[str, Any]) -> "SolveJob":
-    own = settings.pop("method") if isinstance(settings.get("method"), Method) else None
     prepared = prepare(SolveSettings, input, settings, RunSettings)
-    method = own or METHODS[prepared.settings.method]
-    if prepared.settings.stepsize is not None and not own and method.name.startswith("newton"):
-        raise InputError(f"stepsize is for subgradient and diagonal; {method.name} needs none")
-    job = SolveJob(prepared, method, out, progress)
-    warn_if_slow(len(prepared.problem.hops), prepared.settings, method.name)
+    job = SolveJob(prepared, out, progress)
+    warn_if_slow(len(prepared.problem.hops), prepared.settings, job.method.name)
     return job
 
 
 class SolveJob(Job[SolveSettings, Answer]):
-    command, phases = "solve", PHASES
+    command, model, phases = "solve", SolveSettings, PHASES
 
     def __init__(
         self,
         prepared: Prepared[SolveSettings],
-        method: Method,
         out: Folder | None = None,
         progress: Watcher | None = None,
     ) -> None:
         problem, settings, _ = prepared
+        if settings.stepsize is not None and settings.method in ("newton", "newton-cg"):
+            raise InputError(f"stepsize is for subgradient and diagonal; {settings.method} needs none")
         super().__init__(prepared, conditions_of(settings), out, progress)
         gossip = settings.aggregate == "gossip"
         # Gossip's sums are not exact, so the actors then aim a little lower.
@@ -87,18 +85,18 @@ class SolveJob(Job[SolveSettings, Answer]):
         self._options = SolverOptions(
             aim, settings.max_iterations, settings.stepsize, not settings.no_refine, gossip
         )
-        self._method = method
+        self.method: Method = plugins.lookup(plugins.METHOD, settings.method)
         self._costs: list[Cost] = []  # of each part, on actors
         self._incumbent = Incumbent.start(problem)
         self._incumbent.progress = self._on_check
         _check_range(problem, self._incumbent.rates)
 
     async def on_arrays(self) -> None:
-        await array.run(self.problem, self._method, self._options, self.conditions, self._incumbent)
+        await array.run(self.problem, self.method, self._options, self.conditions, self._incumbent)
 
     def parts(self) -> Iterable[Part]:
         timing = self.conditions.timing
-        for part in on_actors.parts(self.problem, self._method, self._options, timing, self._incumbent):
+        for part in on_actors.parts(self.problem, self.method, self._options, timing, self._incumbent):
             self._costs.append(part.cost)
             yield part
 
@@ -108,11 +106,11 @@ class SolveJob(Job[SolveSettings, Answer]):
             incumbent.add(self._costs.pop(0))
         with gc_paused():
             rates, prices, gap, status, reason = judge(problem, incumbent, self.settings.gap, interrupted)
-            log.info("solve ended", method=self._method.name, status=status, gap=gap)
+            log.info("solve ended", method=self.method.name, status=status, gap=gap)
             return Answer(
                 status=status,
                 reason=reason,
-                method=self._method.name,
+                method=self.method.name,
                 utility=float(problem.utilities.value(np.maximum(rates, 1e-300)).sum()),  # U(0) may raise
                 gap=gap,
                 overload=incumbent.overload,

@@ -1,14 +1,14 @@
 """The result of `solve`. It is judged from the rates and prices alone, not on the engine's word."""
 
-from pathlib import Path
+import hashlib
+from collections.abc import Mapping
 from typing import Any, Literal, TypeAlias
 
+import msgspec
 import numpy as np
 
-from actornum import formats
 from actornum.engines.incumbent import Incumbent
 from actornum.lab.result import EngineResult
-from actornum.lab.settings.validation import to_table
 from actornum.methods.solver.certificate import certified_gap
 from actornum.problem import Problem
 from actornum.problem.utility import Floats
@@ -34,11 +34,30 @@ class Answer(EngineResult, frozen=True, kw_only=True):
     def __repr__(self) -> str:
         return f"<Answer: {self.status}, utility {self.utility:.9g}, gap {self.gap:.3g}, by {self.method}>"
 
-    def _fields(self, whole: bool) -> dict[str, Any]:
-        return super()._fields(whole) | {"settings": to_table(self.settings) | {"method": self.method}}
+    @property
+    def digest(self) -> str:
+        """A hash of the rates, the prices and the counts, which a replay compares."""
+        return digest_of(msgspec.structs.asdict(self))
 
-    def _write_tables(self, folder: Path) -> None:
-        formats.write_allocation(folder, self.rates, self.prices)
+    def table(self) -> list[dict[str, Any]]:
+        """A record for each source: `source`, `rate`, `route_price` and `links`, the length of its route."""
+        route_prices = self.problem.routes @ np.fromiter(self.prices.values(), float)
+        columns = self.rates.items(), route_prices.tolist(), np.diff(self.problem.starts).tolist()
+        return [
+            {"source": source, "rate": rate, "route_price": price, "links": links}
+            for (source, rate), price, links in zip(*columns, strict=True)
+        ]
+
+    def _fields(self, whole: bool) -> dict[str, Any]:
+        return super()._fields(whole) | {"digest": self.digest}
+
+
+def digest_of(answer: Mapping[str, Any]) -> str:
+    """Of an answer's fields, saved or not."""
+    digest = hashlib.sha256(msgspec.json.encode([answer[key] for key in ("messages", "rounds", "time")]))
+    for key in ("rates", "prices"):
+        digest.update(np.fromiter(answer[key].values(), "<f8").tobytes())
+    return digest.hexdigest()[:32]
 
 
 def feasible(problem: Problem, rates: Floats, target: float) -> Floats:

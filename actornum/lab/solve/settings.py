@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal
 import msgspec
 
 from actornum.errors import InputError, quote
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Workers, about
+from actornum.methods.solver import METHODS
 
 Gap = Annotated[float, about("The gap to certify, as a share of Σ s·U'(s).", "G", ge=1e-12, le=1)]
 
@@ -31,8 +33,11 @@ class SolveSettings(Solving, frozen=True, kw_only=True):
     scheduler: Scheduler = None
     bind: Bind = None
     method: Annotated[
-        Literal["newton-cg", "newton", "subgradient", "diagonal"],
-        about("Ours, the paper's, or one of its two first-order rivals."),
+        Any,
+        about(
+            "Ours, the paper's, one of its two first-order rivals, or a plugin's.",
+            "|".join([*METHODS, "NAME"]),
+        ),
     ] = "newton-cg"
     stepsize: Annotated[
         Any,
@@ -48,6 +53,7 @@ class SolveSettings(Solving, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         Solving.__post_init__(self)
+        msgspec.structs.force_setattr(self, "method", plugins.resolve(plugins.METHOD, self.method))
         if self.stepsize is not None:
             msgspec.structs.force_setattr(self, "stepsize", _stepsize(self.stepsize))
 

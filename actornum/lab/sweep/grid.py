@@ -50,6 +50,7 @@ class Grid:
 
     shared: Table  # with `input`, unless that is an axis
     axes: Sequence[Axis]
+    command: str = "run"
 
     def __len__(self) -> int:
         return math.prod(len(axis.values) for axis in self.axes)
@@ -83,7 +84,8 @@ class Grid:
     def written(self) -> Table:
         """The content of a sweep file that `sweepfile.parse` reads back."""
         shared = {key.replace("_", "-"): value for key, value in self.shared.items()}
-        return shared | {"grid": {axis.name: axis.written() for axis in self.axes}}
+        command = {} if self.command == "run" else {"command": self.command}
+        return command | shared | {"grid": {axis.name: axis.written() for axis in self.axes}}
 
     def to_toml(self) -> str:
         """One line a key, as tomli_w would move the tables to the end and so renumber the rows."""

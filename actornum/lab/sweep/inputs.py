@@ -13,26 +13,28 @@ from actornum.engines.array.faults import refuse_unmodelled
 from actornum.errors import InputError, InputWarning
 from actornum.formats import named
 from actornum.lab import saving
-from actornum.lab.run.settings import RunSettings
-from actornum.lab.run.setup import PHASE_NAMES, setup_of
+from actornum.lab.commands import JOBS
 from actornum.lab.settings.common import Input
-from actornum.lab.settings.conditions import check_aims
+from actornum.lab.settings.conditions import check_aims, conditions_of
 from actornum.lab.settings.scenario import Prepared
-from actornum.lab.settings.validation import build, fields_of
+from actornum.lab.settings.validation import build, fields_of, own_objects
 from actornum.lab.sweep.grid import CASE, FILE_KEYS, Axis, Grid, Table
 from actornum.problem import Problem
 
 _COPIES = "inputs/"
 
 
-def check(grid: Grid) -> None:
-    """Refuse a value that could never run. Two values that only clash with each other become a row."""
+def check(grid: Grid) -> list[Any]:
+    """Refuse a value that could never run. Two values that only clash with each other become a row.
+
+    Returns the user's own methods, variants and kinds of fault that the grid uses.
+    """
     alone: list[Table] = [{}]
     alone += [{axis.key: value} for axis in grid.axes if axis.key != "input" for value in _sample(axis)]
-    settings = [_settings(grid.shared_and(own)) for own in alone]
+    settings = [settings_of(grid, grid.shared_and(own)) for own in alone]
     for one in settings:
         if one.engine == "array" and all(axis.key not in ("engine", CASE) for axis in grid.axes):
-            refuse_unmodelled(setup_of(one).conditions)
+            refuse_unmodelled(conditions_of(one))
 
     keys = {CASE, *fields_of(Input)} - {"seed"}
     firsts = {axis.key: axis.values[0] for axis in grid.axes if axis.key in fields_of(Input)}
@@ -40,15 +42,16 @@ def check(grid: Grid) -> None:
     sources = grid.choices("input")
     loads = [firsts, *(firsts | own for own in alone if own.keys() & keys)]
     for source, own in [*product(sources, loads[:1]), *product(sources[:1], loads[1:])]:
-        problem = formats.load(source, **_loading(_settings(grid.shared_and(own))))
+        problem = formats.load(source, **_loading(settings_of(grid, grid.shared_and(own))))
         for faults in list(aims):
             try:
-                check_aims(faults, problem, PHASE_NAMES)
+                check_aims(faults, problem, [phase.name for phase in JOBS[grid.command].phases])
                 del aims[faults]
             except InputError as error:
                 aims[faults] = error
     for error_ in aims.values():
         raise error_
+    return [thing for one in settings for thing in own_objects(one)]
 
 
 def copied(grid: Grid) -> tuple[Grid, dict[str, bytes]]:
@@ -71,7 +74,7 @@ def copied(grid: Grid) -> tuple[Grid, dict[str, bytes]]:
         if axis.key in FILE_KEYS:
             axes[number] = axis._replace(values=list(map(copy, axis.values)))
     shared = {key: copy(value) if key in FILE_KEYS else value for key, value in grid.shared.items()}
-    return Grid(shared, axes), copies
+    return Grid(shared, axes, grid.command), copies
 
 
 def name_of(source: str) -> str:
@@ -86,9 +89,9 @@ class Loader:
         self._grid, self._folder = grid, folder
         self._cached = lru_cache(maxsize=8)(self._load)
 
-    def prepare(self, row: int) -> Prepared[RunSettings]:
+    def prepare(self, row: int) -> Prepared[Any]:
         table = self._grid.table(row)
-        source, settings = table["input"], _settings(table)
+        source, settings = table["input"], settings_of(self._grid, table)
         loading = _loading(settings)
         if not (settings.flows or named.is_generator(source)):
             loading["seed"] = 0
@@ -107,9 +110,9 @@ def _sample(axis: Axis) -> Any:
     return axis.values[:1] if isinstance(axis.values, range) or axis.key == "seed" else axis.values
 
 
-def _settings(table: Table) -> RunSettings:
-    return build(RunSettings, {key: value for key, value in table.items() if key != "input"})
+def settings_of(grid: Grid, table: Table) -> Any:
+    return build(JOBS[grid.command].model, {key: value for key, value in table.items() if key != "input"})
 
 
-def _loading(settings: RunSettings) -> Table:
+def _loading(settings: Input) -> Table:
     return {key: getattr(settings, key) for key in fields_of(Input)}

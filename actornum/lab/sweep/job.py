@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,6 +17,7 @@ from actornum.lab import saving
 from actornum.lab.blocking import Interrupted
 from actornum.lab.logs import log
 from actornum.lab.saving import Folder
+from actornum.lab.settings import plugins
 from actornum.lab.sweep import inputs, results_csv, row, sweep_file
 from actornum.lab.sweep.grid import DEFAULT, FILE_KEYS, Grid
 from actornum.lab.sweep.result import Sweep
@@ -49,40 +51,51 @@ def sweep(
     """Run every combination of the grid's values, and save a row for each in `out`/results.csv.
 
     `input` is a sweep file, or else a file, name or `Problem` with a `grid` such as
-    `{"drop": [0, 0.3], "seed": range(10)}`. Other keywords are settings of `run`. Rows that `out`
-    holds already are not run again. On Ctrl-C, the KeyboardInterrupt has the sweep as its `result`.
+    `{"drop": [0, 0.3], "seed": range(10)}`. Other keywords are settings of `run`, or with
+    `command="solve"` of `solve`. Rows that `out` holds already are not run again. On Ctrl-C, the
+    KeyboardInterrupt has the sweep as its `result`.
     """
     pool.check(jobs, scheduler)
-    wanted = sweep_file.read(input, grid, settings, quick)
-    name = os.fspath(input) if isinstance(input, str | os.PathLike) else None
-    with within(name if grid is None else None):
-        inputs.check(wanted)
-    wanted, copies = inputs.copied(wanted)
-    folder = Path(out)
-    _holds(folder, wanted)
-    with _locked(folder):
-        for place, content in copies.items():
-            write_atomic(folder / place, content)
-        if not _holds(folder, wanted):
-            title = Path(name).name if name and grid is None else "sweep"
-            saving.write(folder, saving.stamp("sweep") | {"name": title, "sweep": wanted.written()})
-        if not (folder / DEFINITION).exists():
-            write_atomic(folder / DEFINITION, wanted.to_toml())
-        try:
-            _fill(folder, wanted, jobs, scheduler, progress)
-        except KeyboardInterrupt:
-            raise Interrupted(Sweep(folder)) from None
+    with plugins.using(settings.pop("plugin", None), plugins.own_in([grid, settings])):
+        wanted = sweep_file.read(input, grid, settings, quick)
+        name = os.fspath(input) if grid is None else None
+        with within(name):
+            own = inputs.check(wanted)
+        wanted, copies = inputs.copied(wanted)
+        folder, needed = Path(out), plugins.needed(own)
+        head = {
+            "name": Path(name).name if name else "sweep",
+            "plugins": needed,
+            "code": plugins.fingerprint(own),
+        }
+        _check_folder(folder, wanted)
+        _warn_of_changes(folder, head["code"])
+        with _locked(folder):
+            for place, content in copies.items():
+                write_atomic(folder / place, content)
+            if not (folder / saving.NAME).exists():
+                files = {DEFINITION: wanted.to_toml()}
+                definition = {"files": saving.listing(files), "sweep": wanted.written()}
+                saving.write(folder, saving.stamp("sweep") | head | definition, files)
+            _check_folder(folder, wanted)  # another sweep may have claimed it before the lock
+            results = results_csv.read(folder)
+            if not (folder / DEFINITION).exists():
+                write_atomic(folder / DEFINITION, results.grid.to_toml())
+            try:
+                _fill(results, jobs, scheduler, progress)
+            except KeyboardInterrupt:
+                raise Interrupted(Sweep(folder)) from None
     return Sweep(folder)
 
 
 def _fill(
-    folder: Path,
-    grid: Grid,
+    results: results_csv.ResultsCsv,
     jobs: int | None,
     scheduler: str | None,
     progress: Callable[[Progress], None] | None,
 ) -> None:
-    results, loader, runs = results_csv.ResultsCsv(folder, grid), inputs.Loader(grid, folder), len(grid)
+    grid = results.grid
+    loader, runs = inputs.Loader(grid, results.path.parent), len(grid)
     done, damaged = results.tidy(retry=True)
     if damaged:
         message = (
@@ -96,36 +109,51 @@ def _fill(
         for number in range(1, runs + 1):
             if not done[number]:
                 try:
-                    yield number, loader.prepare(number)
+                    yield row.Task(grid.command, number, loader.prepare(number))
                 except InputError as error:
-                    yield number, row.explain(error)
+                    yield row.Task(grid.command, number, row.explain(error))
 
     began = time.monotonic()
-    with closing(pool.imap(row.perform, tasks(), jobs, scheduler, lost=row.lost)) as rows:
+    with closing(pool.imap(row.perform, tasks(), jobs, scheduler, lost=row.failed)) as rows:
         for count, one in enumerate(rows, 1):
             results.append(one)
-            log.info("row saved", row=one.row, status=one.status, verdict=one.verdict, left=left - count)
+            log.info("row saved", row=one.row, status=one.status, outcome=one.outcome, left=left - count)
             if progress:
                 pace = (time.monotonic() - began) / count
                 progress(Progress(runs - left + count, runs, pace * (left - count)))
     results.tidy()
 
 
-def _holds(folder: Path, grid: Grid) -> bool:
-    """Whether the folder holds this sweep. It must hold no other result."""
+def _check_folder(folder: Path, grid: Grid) -> None:
+    """It must hold this sweep, or no result at all."""
     advice = "give --out another folder"
     if not os.path.exists(folder / saving.NAME):  # noqa: PTH110 (never raises)
-        if os.path.exists(folder / results_csv.NAME):  # noqa: PTH110
+        if not results_csv.is_blank(folder / results_csv.NAME):
             raise InputError(f"{folder} holds a {results_csv.NAME} of something else; {advice}")
-        return False
-    if difference := _difference(results_csv.read(folder).grid, grid):
+        return
+    old = results_csv.read(folder).grid
+    if saving.read(folder)["format"] == 1:  # it goes on as it began
+        grid = replace(grid, shared={"grain": old.shared.get("grain")} | grid.shared)
+    if difference := _difference(old, grid):
         raise InputError(f"{folder} holds another sweep: {difference}; {advice}")
-    if (theirs := saving.read(folder).get("version")) != saving.stamp("sweep")["version"]:
-        warnings.warn(f"{folder} was begun by actornum {quote(theirs)}", InputWarning, stacklevel=3)
-    return True
+
+
+def _warn_of_changes(folder: Path, code: object) -> None:
+    """Rows that other code made may not be comparable with the new ones."""
+    if os.path.exists(folder / saving.NAME):  # noqa: PTH110
+        document = saving.read(folder)
+        if (theirs := document.get("version")) != saving.stamp("sweep")["version"]:
+            warnings.warn(f"{folder} was begun by actornum {quote(theirs)}", InputWarning, stacklevel=3)
+        if document.get("code", code) != code:
+            message = f"your own code has changed since {folder} was begun, and its rows are kept"
+            warnings.warn(
+                f"{message}; give --out another folder to run them anew", InputWarning, stacklevel=3
+            )
 
 
 def _difference(old: Grid, new: Grid) -> str | None:
+    if old.command != new.command:
+        return f"its command is {old.command}"
     if (keys := [axis.name for axis in old.axes]) != [axis.name for axis in new.axes]:
         return f"its grid is over {', '.join(keys)}"
     for key in FILE_KEYS:

@@ -5,14 +5,13 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import msgspec
-
 from actornum.lab import saving
+from actornum.lab.result import Displayable
 from actornum.lab.saving import Folder
 from actornum.lab.sweep import results_csv, row
 
 
-class Sweep:
+class Sweep(Displayable):
     """The sweep in a folder, finished or not. Iterating gives the rows of results.csv, as dictionaries."""
 
     def __init__(self, folder: Folder) -> None:
@@ -24,7 +23,11 @@ class Sweep:
     def __iter__(self) -> Iterator[dict[str, Any]]:
         results = results_csv.read(self.folder)
         for one in results.rows():
-            yield {"row": one.row} | results.grid.labels(one.row) | msgspec.structs.asdict(one)
+            yield results.record(one)
+
+    def table(self) -> list[dict[str, Any]]:
+        """The rows of results.csv, in order."""
+        return sorted(self, key=lambda record: record["row"])
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -33,6 +36,7 @@ class Sweep:
         return saving.stamp("sweep") | {
             "runs": len(results.grid),
             "done": counts.total(),
-            "outcomes": {outcome: counts[outcome] for outcome in row.OUTCOMES},
+            "outcomes": {name: counts[name] for name in row.outcomes_of(results.grid.command)},
+            "plugins": saving.read(self.folder).get("plugins", []),
             "results": str(results.path),
         }

@@ -1,11 +1,13 @@
 """results.csv, which is also a sweep's only record of what is done.
 
 A row is one line, appended in one write. So a sweep that is killed leaves whole rows and at most one
-torn line at the end, which counts for nothing. When all rows are there they are put in order.
+torn line at the end, which counts for nothing. When all rows are there they are put in order. A row
+ends in a checksum, so one that was edited counts for nothing either.
 """
 
 import csv
 import os
+import zlib
 from array import array
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -20,24 +22,34 @@ from actornum.files import write_atomic
 from actornum.formats.text import within
 from actornum.lab import saving
 from actornum.lab.sweep.grid import Grid
-from actornum.lab.sweep.row import LOST, Row
+from actornum.lab.sweep.row import LOST, ROWS, Row
 from actornum.lab.sweep.sweep_file import parse
 
 NAME = "results.csv"
-_COLUMNS = Row.__struct_fields__[1:]
 
 
 class ResultsCsv:
-    def __init__(self, folder: Path, grid: Grid) -> None:
+    def __init__(self, folder: Path, grid: Grid, format_: int = saving.FORMAT) -> None:
         self.path = folder / NAME
-        self.grid, self._runs = grid, len(grid)
-        self._header = ["row", *(axis.name for axis in grid.axes), *_COLUMNS]
+        self.grid, self._runs, self._row = grid, len(grid), ROWS[grid.command]
+        self._sealed = format_ > 1  # a sweep of format 1 keeps its columns
+        self._columns = [name for name in self._row.columns() if name != "original_gap"]
+        self._columns += ["original_gap"] * (self._sealed and grid.command == "run")
+        # A key of the grid may have the name of a column, as `gap` does.
+        self._keys = [
+            f"{axis.name}_setting" if axis.key in self._columns else axis.name for axis in grid.axes
+        ]
+        self._header = ["row", *self._keys, *self._columns, *["checksum"] * self._sealed]
 
-    def rows(self) -> Iterator[Row]:
-        """Each saved row once. Reading is safe while a sweep writes."""
+    def record(self, row: Row) -> dict[str, Any]:
+        labels = dict(zip(self._keys, self.grid.labels(row.row).values(), strict=True))
+        return {"row": row.row} | labels | {name: getattr(row, name) for name in self._columns}
+
+    def rows(self, *, edited: bool = False) -> Iterator[Row]:
+        """Each saved row once; those that were `edited` only if asked for. It is safe in mid-sweep."""
         seen = bytearray(self._runs + 1)
-        for _, _, row in self._lines():
-            if row and not seen[row.row]:
+        for _, line, row in self._lines():
+            if row and not seen[row.row] and (edited or self._intact(line, row)):
                 seen[row.row] = True
                 yield row
 
@@ -46,7 +58,7 @@ class ResultsCsv:
 
         With `retry`, the rows whose worker died go too.
         """
-        if not self.path.exists():
+        if is_blank(self.path):
             write_atomic(self.path, formats.csv_text([self._header]))
         offsets, damaged, last, in_order = array("q", [0]) * (self._runs + 1), 0, 0, True
         for offset, line, row in self._lines():
@@ -66,15 +78,20 @@ class ResultsCsv:
             file.write(self._line(row))
 
     def _line(self, row: Row) -> bytes:
-        cells = [row.row, *self.grid.labels(row.row).values(), *msgspec.structs.astuple(row)[1:]]
-        text = formats.csv_text([[printable(cell) if isinstance(cell, str) else cell for cell in cells]])
-        return text.encode()
+        cells = [printable(cell) if isinstance(cell, str) else cell for cell in self.record(row).values()]
+        checksum = (
+            f"x{zlib.crc32(formats.csv_text([cells]).encode()):08x}"  # x keeps it text in a spreadsheet
+        )
+        return formats.csv_text([cells + [checksum] * self._sealed]).encode()
+
+    def _intact(self, line: bytes, row: Row) -> bool:
+        return not self._sealed or _cells(self._line(row))[-1] == _cells(line)[-1]
 
     def _lines(self) -> Iterator[tuple[int, bytes, Row | None]]:
         try:
             with self.path.open("rb") as file:
                 offset = len(header := file.readline())
-                if _cells(header) != self._header:
+                if header.strip() and _cells(header) != self._header:
                     raise InputError(f"{self.path}: its header is not this sweep's; move the file away")
                 for line in file:
                     yield offset, line, self._parse(line)
@@ -87,9 +104,13 @@ class ResultsCsv:
     def _parse(self, line: bytes) -> Row | None:
         if not line.endswith(b"\n") or len(cells := _cells(line)) != len(self._header):
             return None
-        values: dict[str, Any] = dict(zip(_COLUMNS, cells[-len(_COLUMNS) :], strict=True), row=cells[0])
+        values: dict[str, Any] = dict(
+            zip(self._columns, cells[1 + len(self._keys) :], strict=False), row=cells[0]
+        )
         try:
-            row = msgspec.convert({key: cell for key, cell in values.items() if cell}, Row, strict=False)
+            row = msgspec.convert(
+                {key: cell for key, cell in values.items() if cell}, self._row, strict=False
+            )
         except msgspec.ValidationError:
             return None
         return row if 1 <= row.row <= self._runs else None
@@ -126,7 +147,16 @@ def read(folder: Path) -> ResultsCsv:
     with within(folder / saving.NAME):
         if document["kind"] != "sweep":
             raise InputError(f"this is the result of {quote(document['kind'])}, not of a sweep")
-        return ResultsCsv(folder, parse(document.get("sweep")))
+        grid = parse(document.get("sweep"), with_plugins=bool(document.get("plugins")))
+        return ResultsCsv(folder, grid, document["format"])
+
+
+def is_blank(path: Path) -> bool:
+    """Whether the file is missing, or holds nothing."""
+    try:
+        return path.stat().st_size < 8 and not path.read_bytes().decode("utf-8-sig", "replace").strip()
+    except OSError:
+        return True
 
 
 def _cells(line: bytes) -> list[str]:

@@ -2,22 +2,23 @@
 
 import math
 import warnings
-from typing import Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import msgspec
 
 from actornum.errors import InputError, InputWarning, printable
-from actornum.lab.run.job import RunJob
+from actornum.lab.commands import JOBS
 from actornum.lab.run.result import Result
-from actornum.lab.run.settings import RunSettings
 from actornum.lab.settings.scenario import Prepared
+from actornum.lab.solve.result import Answer, Status
 from actornum.theory.neighborhood import PAPER_RADIUS, SHARP_RADIUS
 
-Outcome: TypeAlias = Literal["holds", "unguaranteed", "unfinished", "fails", "error", "violated"]
+Outcome: TypeAlias = Literal["holds", "optimal", "unguaranteed", "unfinished", "fails", "error", "violated"]
 OUTCOMES: dict[Outcome, str] = {
     "holds": "holds",
+    "optimal": "reaches the gap",
     "unguaranteed": "converges without a guarantee",
-    "unfinished": "ends at its step limit, unchecked",
+    "unfinished": "ends at its limit, unchecked",
     "fails": "fails: stalls or diverges",
     "error": "fails with an error",
     "violated": "violates a claim",
@@ -27,28 +28,19 @@ LOST = "its worker died at every attempt; the same command tries it again"
 _LONGEST_REASON = 1000
 _BETWEEN = " | "
 
-Task: TypeAlias = tuple[int, Prepared[RunSettings] | str]  # the text says why it could not be prepared
+
+class Task(NamedTuple):
+    command: str
+    row: int
+    prepared: Prepared[Any] | str  # text says why it could not be prepared
 
 
 class Row(msgspec.Struct, frozen=True, kw_only=True):
-    """The columns of results.csv, apart from the grid's keys. docs/sweeps.md describes them."""
+    """The columns of results.csv that every command has. docs/sweeps.md describes them."""
 
     row: int
-    status: Literal["converged", "step-limit", "stalled", "diverged", "error"]
-    verdict: Literal["holds", "violated", "not-applicable"]
+    status: str
     outcome: Outcome
-    suboptimality: float | None = None
-    resolution: float | None = None
-    paper_radius: float | None = None
-    sharp_radius: float | None = None
-    radii_held: str = ""
-    measured_eps: float | None = None
-    measured_tau: float | None = None
-    primal_steps: int | None = None
-    guarded_steps: int | None = None
-    peak_load: float | None = None
-    spectral_radius: float | None = None
-    dual_rate: float | None = None
     rounds_dual: int | None = None
     rounds_consensus: int | None = None
     rounds_other: int | None = None
@@ -64,30 +56,70 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
         """The reason that counts most."""
         return self.reason.partition(_BETWEEN)[0]
 
+    @classmethod
+    def columns(cls) -> tuple[str, ...]:
+        """In the order of the file: how it ended first, and the costs last."""
+        return (
+            *cls.__annotations__,
+            *(name for name in Row.__struct_fields__[1:] if name not in cls.__annotations__),
+        )
+
+
+class SolveRow(Row, frozen=True, kw_only=True):
+    status: Status | Literal["error"]
+    outcome: Outcome
+    gap: float | None = None
+    total_utility: float | None = None
+    overload: float | None = None
+    primal_steps: int | None = None
+
+
+class RunRow(Row, frozen=True, kw_only=True):
+    status: Literal["converged", "step-limit", "stalled", "diverged", "error"]
+    verdict: Literal["holds", "violated", "not-applicable"] = "not-applicable"
+    outcome: Outcome
+    suboptimality: float | None = None
+    resolution: float | None = None
+    paper_radius: float | None = None
+    sharp_radius: float | None = None
+    radii_held: str = ""
+    measured_eps: float | None = None
+    measured_tau: float | None = None
+    primal_steps: int | None = None
+    guarded_steps: int | None = None
+    peak_load: float | None = None
+    spectral_radius: float | None = None
+    dual_rate: float | None = None
+    original_gap: float | None = None
+
+
+ROWS: dict[str, type[Row]] = {"run": RunRow, "solve": SolveRow}
+
 
 def perform(task: Task) -> Row:
-    number, prepared = task
-    if isinstance(prepared, str):
-        return failed(number, prepared)
+    if isinstance(task.prepared, str):
+        return failed(task, task.prepared)
     try:
         with warnings.catch_warnings(action="ignore", category=InputWarning):
-            job = RunJob(prepared)
-        return row_of(number, job.run())
+            job = JOBS[task.command](task.prepared)
+        return row_of(task.row, job.run())
     except Exception as error:
-        return failed(number, explain(error))
+        return failed(task, explain(error))
 
 
-def lost(task: Task) -> Row:
-    return failed(task[0], LOST)
-
-
-def failed(number: int, reason: str) -> Row:
-    return Row(row=number, status="error", verdict="not-applicable", outcome="error", reason=reason)
+def failed(task: Task, reason: str = LOST) -> Row:
+    return ROWS[task.command](row=task.row, status="error", outcome="error", reason=reason)
 
 
 def explain(error: Exception) -> str:
     text = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     return printable(text[:_LONGEST_REASON])
+
+
+def outcomes_of(command: str) -> list[Outcome]:
+    """Those that a run of this command can have."""
+    others = {"run": ["optimal"], "solve": ["holds", "unguaranteed", "violated"]}[command]
+    return [outcome for outcome in OUTCOMES if outcome not in others]
 
 
 def outcome_of(status: str, verdict: str) -> Outcome:
@@ -100,15 +132,38 @@ def outcome_of(status: str, verdict: str) -> Outcome:
     return "unguaranteed" if status == "converged" else "unfinished"
 
 
-def row_of(number: int, result: Result) -> Row:
+def row_of(number: int, result: Result | Answer) -> Row:
+    shared: dict[str, Any] = {
+        "row": number,
+        "status": result.status,
+        **{f"rounds_{name}": result.rounds[name] for name in ("dual", "consensus", "other")},
+        **{f"messages_{name}": result.messages[name] for name in ("sent", "dropped", "late")},
+        "virtual_time": None if result.time is None else float(result.time),
+        "digest": result.digest,
+    }
+    return _run_row(result, shared) if isinstance(result, Result) else _solve_row(result, shared)
+
+
+def _solve_row(answer: Answer, shared: dict[str, Any]) -> SolveRow:
+    outcomes: dict[str, Outcome] = {"optimal": "optimal", "iteration-limit": "unfinished"}
+    return SolveRow(
+        outcome=outcomes.get(answer.status, "fails"),
+        gap=_finite(answer.gap),
+        total_utility=_finite(answer.utility),
+        overload=_finite(answer.overload),
+        primal_steps=answer.iterations["primal"],
+        reason=answer.reason[:_LONGEST_REASON],
+        **shared,
+    )
+
+
+def _run_row(result: Result, shared: dict[str, Any]) -> RunRow:
     held = {check.name for check in result.checks if check.status == "held"}
     reasons = sorted(
         result.reasons, key=lambda reason: ("violated" not in reason, "does not apply" in reason)
     )
     spectral_radius, dual_rate = _dual_convergence(result)
-    return Row(
-        row=number,
-        status=result.status,
+    return RunRow(
         verdict=result.verdict,
         outcome=outcome_of(result.status, result.verdict),
         suboptimality=_finite(result.suboptimality),
@@ -123,15 +178,9 @@ def row_of(number: int, result: Result) -> Row:
         peak_load=_finite(result.peak_load),
         spectral_radius=spectral_radius,
         dual_rate=dual_rate,
-        rounds_dual=result.rounds["dual"],
-        rounds_consensus=result.rounds["consensus"],
-        rounds_other=result.rounds["other"],
-        messages_sent=result.messages["sent"],
-        messages_dropped=result.messages["dropped"],
-        messages_late=result.messages["late"],
-        virtual_time=None if result.time is None else float(result.time),
-        digest=result.digest,
+        original_gap=_finite(result.original_gap),
         reason=_BETWEEN.join(reasons)[:_LONGEST_REASON],
+        **shared,
     )
 
 

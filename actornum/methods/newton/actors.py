@@ -11,7 +11,8 @@ from typing import ClassVar
 
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
 from actornum.methods.newton import rules
-from actornum.methods.newton.dual_iteration import DualIteration
+from actornum.methods.newton.decision import Decision, Vote, decide
+from actornum.methods.newton.dual_iteration import blown_up, broadcasts
 from actornum.methods.newton.messages import (
     AGREE,
     COMMIT,
@@ -30,7 +31,8 @@ from actornum.methods.newton.messages import (
     Setup,
     SourceMoved,
 )
-from actornum.methods.newton.rules import Decision, Options, Terms, Vote
+from actornum.methods.newton.options import Options
+from actornum.methods.newton.rules import Terms
 from actornum.problem import Problem, Utility
 from actornum.protocols.gossip import Gossip
 from actornum.protocols.reliable import Timing
@@ -147,14 +149,21 @@ class Source(NewtonActor):
         self._own = own = rules.source_terms(self.utility, self.rate, self.options.mu)
         heard = await self.hear(PILOT)
         pilots, prices = zip(*heard.values(), strict=True)
-        first = DualIteration.message(own.inverse, total(prices))
-        self.tell(SETUP, Setup(own.inverse, own.gradient, own.inverse * total(pilots), first))
+        weighted = own.inverse * total(pilots), own.inverse * total(prices)
+        self.tell(SETUP, Setup(own.inverse, own.gradient, *weighted))
         return own, Rounds(self, DUAL, dict(zip(heard, prices, strict=True)), leads=True)
 
     async def dual_rounds_and_direction(self, dual: Rounds[float]) -> None:
-        inverse, prices = self._own.inverse, dual.heard.values()
-        while await dual.turn():
-            dual.say(DualIteration.message(inverse, total(prices)))  # step 2.a
+        inverse, prices, links = self._own.inverse, dual.heard.values(), self.neighbours
+        message, same = self.options.dual_iteration.message, broadcasts(self.options.dual_iteration)
+        while await dual.turn():  # step 2.a
+            route_price = total(prices)
+            if same:
+                dual.say(message(inverse, route_price, len(links), None))
+            else:
+                dual.say_each(
+                    [float(message(inverse, route_price, len(links), dual.heard[link])) for link in links]
+                )
         dual.heard.update(await self.hear(PRICE))
         self.move = self.tell(DIRECTION, rules.direction(self._own, total(prices)))
 
@@ -165,7 +174,7 @@ class Source(NewtonActor):
         return -self.move / self.rate, self.rate < self._floor
 
     async def commit(self, vote: Vote, effort: Effort) -> None:
-        decision = rules.decide(vote, self.step, self.decision, self.options, self.size)
+        decision = decide(vote, self.step, self.decision, self.options, self.size)
         rate = rules.moved(self.rate, self.move, decision.stepsize)
         event = SourceMoved(self.step, self.rate, self.move, vote.theta, decision, rate, effort)
         # An increase waits until every decrease on its links is in force, or it could overload one.
@@ -199,14 +208,19 @@ class Link(NewtonActor):
         inverses, gradients, pilots, prices = zip(*heard.values(), strict=True)
         weighted = total(inverse * gradient for inverse, gradient in zip(inverses, gradients, strict=True))
         own = rules.link_terms(self.slack, self.options.mu)
-        self._row = DualIteration(own, total(inverses), weighted, total(pilots), self.options.relax)
+        self._row = row = self.options.dual_iteration(
+            own, total(inverses), weighted, total(pilots), self.options.relax
+        )
+        if not broadcasts(type(row)):  # until a source is heard, take what it would say at the first prices
+            terms = zip(inverses, prices, pilots, strict=True)
+            prices = tuple(float(row.message(e, pi / e, round(n / e), self.price)) for e, pi, n in terms)
         return own, Rounds(self, DUAL, dict(zip(heard, prices, strict=True)), leads=False)
 
     async def dual_rounds_and_direction(self, dual: Rounds[float]) -> None:
-        row, weighted_prices = self._row, dual.heard.values()
+        row, messages = self._row, dual.heard.values()
         while await dual.turn():
-            price = row.update(self.price, total(weighted_prices))  # step 2.b
-            self.price = math.nan if row.blown_up(price) else price
+            price = float(row.update(self.price, total(messages)))  # step 2.b
+            self.price = math.nan if blown_up(price, row.own) else price
             dual.say(self.price)
         self.price = self.tell(PRICE, self.price)
         self.move = -total((await self.hear(DIRECTION)).values())  # the second stage: AΔx̃ = 0

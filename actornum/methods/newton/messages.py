@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from actornum.methods.newton.rules import Decision
+from actornum.methods.newton.decision import Decision
 from actornum.protocols.spanning_tree import ELECT, SYNC, Numbers
 from actornum.runtime import Phase
 

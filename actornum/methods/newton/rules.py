@@ -1,34 +1,11 @@
 """The paper's formulas. Each takes an actor's floats and the array engine's arrays alike."""
 
-import math
-from dataclasses import dataclass
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
-from actornum.methods.newton.stepsize import safeguarded, stepsize
 from actornum.problem.utility import Real, Utility
 
-FULL_STEPS = 20  # this many in a row count as converged
-CAPPED_STEPS = 2  # this many in a row at the cap on rounds end the run; a single one may be an outage
 SLACK_FLOOR = 1e-13  # of the capacity: a smaller slack is lost in the rounding of c − Rs
 RATE_FLOOR = 1e-30  # of the starting rate
-
-Ending: TypeAlias = Literal["", "converged", "step-limit", "capped", "blown-up", "boundary", "infeasible"]
-
-
-@dataclass(frozen=True)
-class Options:
-    """What every actor is told of the settings."""
-
-    mu: float = 1.0
-    c: float = 0.9
-    relax: float = 1.0
-    cold: bool = False
-    safeguard: bool = True
-    gossip: bool = True
-    ordered_commit: bool = True
-    certify: tuple[float, float] | None = None  # p and ε, if the actors check Assumption 2 themselves
-    steps: int | None = None
-    max_rounds: int = 10_000
 
 
 class Terms(NamedTuple):
@@ -83,58 +60,6 @@ def usable_slack(slack: Real, capacity: Real) -> Real:
 
 def slack_vanishes(slack: Real, capacity: Real) -> Real:
     return slack < 4 * SLACK_FLOOR * capacity
-
-
-class Vote(NamedTuple):
-    """What the actors agree on: the largest of each, over all of them."""
-
-    theta: float
-    shrinkage: float  # −Δx̃ⱼ/xⱼ, so that the step to the boundary is 1/shrinkage
-    capped: float  # 1 if the dual rounds ran to their cap
-    at_boundary: float  # 1 if a rate or a slack is about to round to zero
-
-    @classmethod
-    def cast(cls, decrement_squared: float, shrinkage: float, capped: bool, at_boundary: bool) -> "Vote":
-        # NaN has no order, so it would make the largest depend on who is heard first.
-        sound = 0 <= decrement_squared < math.inf and math.isfinite(shrinkage)
-        theta, shrinkage = (math.sqrt(decrement_squared), shrinkage) if sound else (math.inf, math.inf)
-        return cls(theta, shrinkage, float(capped), float(at_boundary))
-
-
-class Decision(NamedTuple):
-    """A step's size, and how the run stands after it."""
-
-    stepsize: float = 0.0
-    guarded: bool = False
-    full_steps: int = 0
-    capped_steps: int = 0
-    ending: Ending = ""
-
-
-def most_steps(actors: int) -> int:
-    """A damped step has a length of about 1 over all n coordinates, so the steps needed grow like √n."""
-    return max(500, 25 * math.isqrt(actors))
-
-
-def decide(vote: Vote, step: int, before: Decision, options: Options, actors: int) -> Decision:
-    """What every source concludes from the same vote."""
-    if not math.isfinite(vote.theta + vote.shrinkage):
-        return Decision(ending="blown-up")
-    if vote.at_boundary:
-        return Decision(ending="boundary")
-    size = stepsize(vote.theta, options.c)
-    if guarded := size * vote.shrinkage >= 1:
-        if not options.safeguard:
-            return Decision(size, ending="infeasible")
-        size = float(safeguarded(size, vote.shrinkage, options.c))
-    full = before.full_steps + 1 if vote.theta < 0.25 and not guarded else 0
-    capped = before.capped_steps + 1 if vote.capped else 0
-    ending: Ending = ""
-    if capped >= CAPPED_STEPS:
-        ending = "capped"
-    elif step == (options.steps or most_steps(actors)) or (full >= FULL_STEPS and not options.steps):
-        ending = "converged" if full >= FULL_STEPS else "step-limit"
-    return Decision(size, guarded, full, capped, ending)
 
 
 def moved(rate: Real, move: Real, size: float) -> Real:

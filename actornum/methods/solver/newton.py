@@ -11,6 +11,7 @@ import numpy as np
 
 from actornum.methods.newton import rules
 from actornum.methods.newton.dual_iteration import DualIteration
+from actornum.methods.newton.options import Options
 from actornum.methods.newton.stepsize import safeguarded, stepsize
 from actornum.methods.solver.programs import Check, Link, Method, Program, Source
 from actornum.methods.solver.requests import Values
@@ -19,7 +20,7 @@ from actornum.problem.utility import Real
 
 # Assumption 2, which the actors certify. It is as loose as Theorem 5.2 comfortably allows: that is quickest.
 P, EPS = 0.3, 1e-4
-C = rules.Options.c
+C = Options.c
 GROWTH = 10.0  # of M, from stage to stage
 NEAR = 1.0  # a decrement under which a stage ends
 
@@ -68,7 +69,7 @@ class _Stages:
 
 
 def _reply(inverse: Real, price: Real) -> Values:
-    return (DualIteration.message(inverse, price),)
+    return (DualIteration.message(inverse, price, None, None),)
 
 
 class _Source(Source):

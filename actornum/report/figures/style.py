@@ -3,21 +3,44 @@
 import io
 import math
 import warnings
+from collections.abc import Callable, Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
+from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from actornum.errors import printable
+from actornum.lab import saving
 
 COLOURS = {"measured": "#1f4e79", "sharp": "#1b9e77", "paper": "#d95f02", "failed": "#c1272d"}
 RADII = {"paper": "paper's", "sharp": "sharp"}
 WIDTH = 9.0  # inches, as wide as the page's column
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """A notebook shows it with no call to pyplot."""
+        return render(self)
+
+
+def own_style() -> AbstractContextManager[None]:
+    """Matplotlib's defaults. A user's own settings, such as `text.usetex`, could break a figure."""
+    return style.context(["default", {"pdf.fonttype": 42}])
+
+
+def save_figures(folder: Path, draw: Callable[[], Mapping[str, Figure]]) -> None:
+    """Each as a PNG of its name."""
+    with own_style():
+        saving.write_drawings(
+            folder, {f"{name}.png": render(figure, f"{name}.png") for name, figure in draw().items()}
+        )
+
+
 def panels(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
     made = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes in made:
         axes.spines[["top", "right"]].set_visible(False)
@@ -60,11 +83,12 @@ def loggable(value: float | None, floor: float | None = None) -> float:
     return min(max(shown, 1e-100), 1e100)  # beyond these, placing the ticks overflows
 
 
-def render(figure: Figure, kind: str = "png", dpi: int = 130) -> bytes:
-    """The same figure gives the same bytes."""
-    buffer = io.BytesIO()
-    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
+def render(figure: Figure, name: str = "figure.png", dpi: int = 130) -> bytes:
+    """The content of the file `name`, a PNG or a PDF. The same figure gives the same bytes."""
+    buffer, kind = io.BytesIO(), name.rpartition(".")[2]
+    metadata = {"Title": saving.mark(name), **({"CreationDate": None} if kind == "pdf" else {})}
+    with warnings.catch_warnings(), own_style():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables spell such ids in full
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata={"CreationDate": None} if kind == "pdf" else {})
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     figure.set_layout_engine("none")  # another format need not work it out again
     return buffer.getvalue()

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from actornum.lab.run.result import FAR
 from actornum.lab.sweep.row import RADIUS_CHECKS
 from actornum.report.figures.style import COLOURS, RADII, legend, loggable, panels, plain, remark
 
@@ -50,7 +51,9 @@ def convergence(document: Mapping[str, Any]) -> Figure:
         remark(axes, "nothing was measured")
     axes.set(yscale="log", xlabel="primal step", ylabel="suboptimality f − f*")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ending = f"{plain(document['status'])}, verdict {plain(document['verdict'])}"
+    far = document["status"] == "converged" and (document["suboptimality"] or 0.0) > FAR
+    status = "stopped far from the optimum" if far else plain(document["status"])
+    ending = f"{status}, verdict {plain(document['verdict'])}"
     axes.set_title(f"{plain(document['input'], 56)}: {ending}", fontsize=11)
     legend(figure, 3)
     return figure

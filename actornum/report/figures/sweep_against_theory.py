@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from actornum.lab.sweep.row import OUTCOMES, Row
+from actornum.lab.sweep.row import OUTCOMES, RunRow
 from actornum.report.figures import sweep_charts
 from actornum.report.figures.style import COLOURS, RADII, legend, panels, remark
 from actornum.report.figures.sweep_charts import SERIES, SHADES, suboptimality
@@ -16,7 +16,7 @@ from actornum.report.figures.sweep_layout import Layout
 _MANY = 2000  # points from which a PDF holds them as a picture
 
 
-def radius(rows: Sequence[Row]) -> Figure:
+def radius(rows: Sequence[RunRow]) -> Figure:
     """A point for each radius that a run was checked against. Runs with none stand in a strip beside."""
     figure, (axes, strip) = panels(4.8, columns=2, sharey=True, width_ratios=(5, 1))
     shown = []
@@ -54,7 +54,13 @@ def spectrum(layout: Layout) -> Figure | None:
     figure, (axes,) = panels(4.8 + 0.05 * len(layout.across.labels))
     shown, few = [], len(layout.across.labels) <= len(SERIES)
     for place in range(len(layout.across.labels)):
-        rows = [row for (x, *_), cell in layout.cells.items() if x == place for row in cell]
+        rows = [
+            row
+            for (x, *_), cell in layout.cells.items()
+            if x == place
+            for row in cell
+            if isinstance(row, RunRow)
+        ]
         points = [(tenfold(row.spectral_radius), tenfold(row.dual_rate)) for row in rows]
         shown += points
         _scatter(axes, points, SERIES[place if few else 0], layout.across.entry(place) if few else "a run")

@@ -11,15 +11,16 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
 
-from actornum.lab.sweep.row import OUTCOMES, Row
+from actornum.lab.sweep.row import OUTCOMES, RunRow
 from actornum.report.figures.style import COLOURS, RADII, legend, loggable, panels, remark
 from actornum.report.figures.sweep_layout import Layout, Scale
 
-Reading = Callable[[Row], float]
+Reading = Callable[[Any], float]  # of a row
 
 # Light against dark as well as hue, so that they differ in grey and to colour-blind eyes.
 SHADES = {
     "holds": "#4cb99a",
+    "optimal": "#4cb99a",
     "unguaranteed": "#f7dd86",
     "unfinished": "#cfd4da",
     "fails": "#b3262c",
@@ -62,7 +63,7 @@ def outcome_map(layout: Layout) -> Figure:
     _categories(made[-1], across, 1)
     seen = {row.outcome for rows in layout.cells.values() for row in rows}
     for outcome, words in OUTCOMES.items():
-        if outcome in seen or outcome in ("holds", "unguaranteed", "fails"):
+        if outcome in seen or outcome == "fails":
             made[0].fill_between([], [], color=SHADES[outcome], label=words)
     legend(figure, 3)
     return figure
@@ -101,16 +102,16 @@ def spread(layout: Layout, read: Reading, label: str, *, radii: bool = False) ->
     return figure
 
 
-def suboptimality(row: Row) -> float:
+def suboptimality(row: RunRow) -> float:
     return loggable(row.suboptimality, row.resolution)
 
 
-def radius(row: Row, name: str) -> float:
+def radius(row: RunRow, name: str) -> float:
     return loggable(getattr(row, f"{name}_radius"), row.resolution)
 
 
 def _series(
-    axes: Axes, layout: Layout, series: int, cells: list[list[Row]], read: Reading, radii: bool
+    axes: Axes, layout: Layout, series: int, cells: list[list[Any]], read: Reading, radii: bool
 ) -> None:
     numbers, count = layout.across.numbers, len(layout.colour.labels)
     xs = np.array(numbers) if numbers else np.arange(len(cells)) + 0.7 * ((series + 0.5) / count - 0.5)

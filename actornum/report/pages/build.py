@@ -3,20 +3,25 @@
 import os
 from pathlib import Path
 
-import matplotlib as mpl
-
 from actornum.errors import InputError, quote
-from actornum.files import write_atomic
 from actornum.formats.text import within
 from actornum.lab import saving
 from actornum.lab.sweep import results_csv
+from actornum.report.figures.style import own_style
 from actornum.report.pages import page
 from actornum.report.pages.compare import compare_page
+from actornum.report.pages.fuzz import fuzz_page
 from actornum.report.pages.run import run_page
 from actornum.report.pages.solve import solve_page
 from actornum.report.pages.sweep import sweep_page
 
-_PAGES = {"run": run_page, "sweep": sweep_page, "compare": compare_page, "solve": solve_page}
+_PAGES = {
+    "run": run_page,
+    "sweep": sweep_page,
+    "compare": compare_page,
+    "solve": solve_page,
+    "fuzz": fuzz_page,
+}
 
 
 def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> tuple[Path, str]:
@@ -33,7 +38,7 @@ def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
         if kind in ("run", "solve") and "problem" not in document:
             raise InputError("it has no `problem`; a report needs the result.json that --out saves")
     try:
-        with mpl.rc_context({"text.usetex": False, "text.parse_math": True}):  # as `style.plain` expects
+        with own_style():
             made = _PAGES[kind](document, path.parent if path.name == saving.NAME else path)
             files = page.files(made, str(document["version"]))
     except InputError:
@@ -42,6 +47,5 @@ def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
         cause = f"{error} is missing" if isinstance(error, KeyError) else f"a value is unfit ({error})"
         raise InputError(f"{path}: this result is damaged: {cause[:200]}") from error
     folder = path.parent if out is None else Path(out)
-    for name, content in files.items():
-        write_atomic(folder / name, content)
-    return folder / page.NAME, made.verdict
+    saving.write_drawings(folder, files, stale="figures/")
+    return folder / saving.PAGE, made.verdict

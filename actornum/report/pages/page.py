@@ -9,9 +9,9 @@ import jinja2
 from matplotlib.figure import Figure
 
 from actornum.errors import printable
+from actornum.lab import saving
 from actornum.report.figures.style import render
 
-NAME = "report.html"
 MOST_ROWS = 300  # of a table
 
 Tone = Literal["good", "unsure", "bad"]
@@ -59,7 +59,7 @@ class Page(NamedTuple):
 def files(page: Page, version: str) -> dict[str, bytes]:
     """Each file of the report, by its path in the folder."""
     made = {
-        f"figures/{block.name}.{kind}": render(block.figure, kind)
+        f"figures/{block.name}.{kind}": render(block.figure, f"figures/{block.name}.{kind}")
         for block in page.blocks
         if isinstance(block, Picture)
         for kind in ("png", "pdf")
@@ -74,7 +74,7 @@ def files(page: Page, version: str) -> dict[str, bytes]:
         most_rows=MOST_ROWS,
         png=lambda name: base64.b64encode(made[f"figures/{name}.png"]).decode(),
     )
-    return made | {NAME: html.encode()}
+    return made | {saving.PAGE: html.encode()}
 
 
 def number(value: float | None, missing: str = "–") -> str:

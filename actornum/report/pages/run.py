@@ -3,6 +3,7 @@
 import shlex
 from pathlib import Path
 
+from actornum.lab.run.result import FAR
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Document
 from actornum.lab.sweep.row import RADIUS_CHECKS, outcome_of
@@ -13,7 +14,7 @@ from actornum.report.figures.style import RADII
 from actornum.report.figures.suboptimality import convergence
 from actornum.report.pages import sections
 from actornum.report.pages.page import Badge, Page, Picture, Table, Tone, number
-from actornum.report.text.formatting import cost, counted
+from actornum.report.text.formatting import about_the_barrier, cost, ending, variants
 from actornum.report.text.sweep import OVERLOAD
 
 _VERDICTS: dict[str, tuple[str, Tone]] = {
@@ -30,7 +31,16 @@ _MOST_REASONS = 6
 def run_page(document: Document, folder: Path) -> Page:
     outcome = outcome_of(document["status"], document["verdict"])
     verdict, tone = _VERDICTS[document["status"] if outcome == "fails" else outcome]
-    parts = len(document["history"])
+    if (
+        document["status"] == "converged"
+        and (document["suboptimality"] or 0.0) > FAR
+        and outcome != "violated"
+    ):
+        within = " That is within the radius for its errors." if outcome == "holds" else ""
+        verdict = (
+            f"The run stopped far from the optimum, at f − f* = {document['suboptimality']:.3g}.{within}"
+        )
+    parts, flags = len(document["history"]), sections.plugin_flags(document)
     each = f" The network has {parts:,} separate parts, each drawn on its own." if parts > 1 else ""
     blocks: list[Picture | Table] = [
         Picture(
@@ -59,13 +69,15 @@ def run_page(document: Document, folder: Path) -> Page:
     ]
     listing = sections.scenario_of(RunSettings, document)
     commands = {
-        "Run the saved result again, and compare digests:": f"actornum replay {shlex.quote(str(folder))}"
+        "Run the saved result again, and compare digests:": shlex.join(
+            ["actornum", "replay", str(folder), *flags]
+        )
     }
     if command := sections.command("run", RunSettings, document):
         commands["Or run it from its input:"] = command
     if listing:
-        commands["With only this page, save the scenario below as scenario.toml:"] = (
-            "actornum run scenario.toml"
+        commands["With only this page, save the scenario below as scenario.toml:"] = shlex.join(
+            ["actornum", "run", "scenario.toml", *flags]
         )
     title = f"Run on {document['input']}"
     return Page(title, verdict, tone, _notes(document), _facts(document), blocks, commands, listing)
@@ -83,6 +95,8 @@ def _notes(document: Document) -> list[str]:
             if RADIUS_CHECKS[name] in held
         ]
         notes.append("; ".join([f"In the last 10 steps, f − f* is {size}", *radii]) + ".")
+    barrier = about_the_barrier(document.get("original_gap")).replace("`", "")
+    notes.append(f"{barrier[0].upper()}{barrier[1:]}.")
     if (peak := document["peak_load"] or 0.0) > OVERLOAD:
         notes.append(f"A link was overloaded for an instant, to {peak:.2%} of its capacity.")
     else:
@@ -103,9 +117,12 @@ def _facts(document: Document) -> dict[str, str]:
     for part in [part for part in document["history"] if part["fitted"]][:1]:
         fitted = "p = {p:g}, ε = {eps:.3g}, τ = {tau:.3g}".format(**part["budget"])
         budget += f". The radii use errors fitted to the last 10 steps: {fitted}"
-    run = f"{document['status']} after {counted(document['steps'], 'step')}, engine {settings['engine']}"
+    run = ending(document["status"], document["suboptimality"], document["steps"])
+    run += f", engine {settings['engine']}"
+    changes = ", ".join(variants(settings))
     return {
         **sections.setting(document),
+        **({"Variant": changes} if changes else {}),
         "Errors": f"{errors}; budget {budget}",
         "Run": run + (f"; {spell(time)} on the actors' clock" if time else ""),
         **cost(document["rounds"], document["messages"]),

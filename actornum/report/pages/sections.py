@@ -8,7 +8,8 @@ from actornum.errors import InputError
 from actornum.lab.saving import Document
 from actornum.lab.settings import scenario
 from actornum.lab.settings.common import Input
-from actornum.lab.settings.validation import CUSTOM, build, to_table
+from actornum.lab.settings.plugins import CUSTOM
+from actornum.lab.settings.validation import to_table
 from actornum.lab.sweep.grid import describe_fault
 from actornum.report.figures.link_utilisation import utilisation_figure
 from actornum.report.pages.page import Listing, Picture, Table
@@ -63,15 +64,26 @@ def command_line(name: str, model: type[Input], document: Document) -> str:
     for key, value in document["settings"].items():
         if value != defaults.get(key) and key not in ("faults", "network"):
             words += [f"--{key.replace('_', '-')}", *([] if value is True else [str(value)])]
-    return shlex.join(words)
+    return shlex.join(words + plugin_flags(document))
+
+
+def plugin_flags(document: Document) -> list[str]:
+    return [word for plugin in document.get("plugins", ()) for word in ("--plugin", str(plugin))]
 
 
 def scenario_of(model: type[Input], document: Document) -> Listing | None:
     """The problem and the settings as one file. None if it is large, or holds Python objects."""
     if sum(len(source["route"]) for source in document["problem"]["sources"]) <= _MOST_LISTED:
-        with suppress(InputError):
-            given = build(model, scenario.without_input(document["settings"]))
-            digest = None if document.get("interrupted") else document.get("digest")
-            text = scenario.to_toml(formats.from_document(document["problem"]), given, digest)
-            return Listing("scenario.toml", text)
+        table = scenario.without_input(document["settings"])
+        if CUSTOM not in (*table.values(), *(fault["kind"] for fault in table["faults"])):
+            digest = (
+                None
+                if document.get("interrupted") or document.get("status") == "interrupted"
+                else document.get("digest")
+            )
+            with suppress(InputError):  # a utility from Python
+                return Listing(
+                    "scenario.toml",
+                    scenario.to_toml(formats.from_document(document["problem"]), model, table, digest),
+                )
     return None

@@ -1,5 +1,6 @@
 """The page of `solve`."""
 
+import shlex
 from pathlib import Path
 
 from actornum.lab.saving import Document
@@ -43,6 +44,10 @@ def solve_page(document: Document, folder: Path) -> Page:
     if command := sections.command("solve", SolveSettings, document):
         commands = {"Solve it again:": command}
     elif listing := sections.scenario_of(SolveSettings, document):
-        commands = {"Save the scenario below as scenario.toml:": "actornum solve scenario.toml"}
+        commands = {
+            "Save the scenario below as scenario.toml:": shlex.join(
+                ["actornum", "solve", "scenario.toml", *sections.plugin_flags(document)]
+            )
+        }
     title = f"Rates for {document['input']}"
     return Page(title, verdict, "good" if optimal else "bad", notes, about, blocks, commands, listing)

@@ -12,19 +12,20 @@ from actornum.lab.sweep import results_csv
 from actornum.lab.sweep.grid import Grid
 from actornum.lab.sweep.inputs import name_of
 from actornum.lab.sweep.job import DEFINITION
-from actornum.lab.sweep.row import OUTCOMES, Row
+from actornum.lab.sweep.row import OUTCOMES, Row, RunRow
 from actornum.report.figures import sweep_against_theory, sweep_charts
 from actornum.report.figures.sweep_charts import FAILED
-from actornum.report.figures.sweep_layout import label_of, layout_of
+from actornum.report.figures.sweep_layout import Layout, label_of, layout_of
 from actornum.report.pages.page import Badge, Listing, Page, Picture, Table, Tone, number
+from actornum.report.pages.sections import plugin_flags
 from actornum.report.text.sweep import OVERLOAD, totals
 
 
 def sweep_page(document: Mapping[str, Any], folder: Path) -> Page:
     results = results_csv.read(folder)
     grid, rows = results.grid, sorted(results.rows(), key=lambda row: row.row)
-    total, name = totals(rows, len(grid)), str(document["name"])
-    tone: Tone = "good" if total.outcomes["holds"] == total.runs else "unsure"
+    total, name = totals(rows, len(grid), grid.command), str(document["name"])
+    tone: Tone = "good" if total.outcomes["holds"] + total.outcomes["optimal"] == total.runs else "unsure"
     facts = {"Sweep": name, "Grid": " × ".join(f"{len(axis.values):,} {axis.name}" for axis in grid.axes)}
     if "input" in grid.shared:
         facts["Input"] = name_of(grid.shared["input"])
@@ -33,13 +34,14 @@ def sweep_page(document: Mapping[str, Any], folder: Path) -> Page:
     failed = [row for row in rows if row.outcome in FAILED]
     blocks: list[Picture | Table] = [*_pictures(grid, rows)] if rows else []
     blocks += [*([_failures(grid, failed)] if failed else []), _cells(grid, rows)]
+    flags = plugin_flags(document)
     example = (failed or rows)[0].row if rows else 1
     commands = {
         "Run the whole sweep again, from the copies of its file and its inputs:": shlex.join(
-            ["actornum", "sweep", str(folder / DEFINITION), "--out", f"{folder.resolve().name}-again"]
+            ["actornum", "sweep", str(folder / DEFINITION), "--out", f"{folder.resolve().name}-again", *flags]
         ),
         "Replay one row, and save it for a report of its own:": shlex.join(
-            ["actornum", "replay", str(folder), "--row", str(example), "--out", f"row-{example}"]
+            ["actornum", "replay", str(folder), "--row", str(example), "--out", f"row-{example}", *flags]
         ),
     }
     tone = "bad" if total.outcomes["violated"] else tone
@@ -59,10 +61,35 @@ def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
     spread = f"The median and the range{over}, of the runs that did not fail."
     yield Picture(
         "map",
-        "Where the guarantee holds",
+        "Where the guarantee holds" if grid.command == "run" else "Where the gap is reached",
         f"Each cell counts the outcomes of its runs{over}.",
         sweep_charts.outcome_map(layout),
     )
+    runs = [row for row in rows if isinstance(row, RunRow)]
+    if runs:
+        yield from _against_theory(layout, runs, spread)
+    costs = {
+        "gap": ("The gap at the end", "gap", "certified gap"),
+        "overload": ("The largest overload on the way", "overload", "load over capacity − 1"),
+        "messages": ("Cost in messages", "messages_sent", "messages sent"),
+        "steps": ("Primal steps", "primal_steps", "primal steps"),
+        "dual-rounds": ("Dual rounds", "rounds_dual", "dual rounds in all steps"),
+        "time": ("Time on the actors' clock", "virtual_time", "seconds"),
+        "load": ("The fullest link at any instant", "peak_load", "load over capacity"),
+    }
+    for name, (title, column, label) in costs.items():
+        shown = (row for row in rows if name == "load" or row.outcome not in FAILED)
+        values = {value for row in shown if (value := getattr(row, column, None)) is not None}
+        if name == "messages" or (max(values, default=0) > OVERLOAD if name == "load" else len(values) > 1):
+            yield Picture(name, title, spread, sweep_charts.spread(layout, _reader(column), label))
+    if figure := sweep_against_theory.spectrum(layout):
+        caption = (
+            "In each run's step with the most dual rounds. A run whose price error grew there has no point."
+        )
+        yield Picture("spectrum", "Dual convergence against the spectral radius", caption, figure)
+
+
+def _against_theory(layout: Layout, rows: Sequence[RunRow], spread: str) -> Iterator[Picture]:
     yield Picture(
         "radius",
         "Measured against predicted radius",
@@ -77,24 +104,6 @@ def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
         "resolution.",
         sweep_charts.spread(layout, sweep_charts.suboptimality, "f − f*", radii=True),
     )
-    costs = {
-        "messages": ("Cost in messages", "messages_sent", "messages sent"),
-        "steps": ("Primal steps", "primal_steps", "primal steps"),
-        "dual-rounds": ("Dual rounds", "rounds_dual", "dual rounds in all steps"),
-        "time": ("Time on the actors' clock", "virtual_time", "seconds"),
-        "load": ("The fullest link at any instant", "peak_load", "load over capacity"),
-    }
-    for name, (title, column, label) in costs.items():
-        values = {getattr(row, column) for row in rows if name == "load" or row.outcome not in FAILED} - {
-            None
-        }
-        if name == "messages" or (max(values, default=0) > OVERLOAD if name == "load" else len(values) > 1):
-            yield Picture(name, title, spread, sweep_charts.spread(layout, _reader(column), label))
-    if figure := sweep_against_theory.spectrum(layout):
-        caption = (
-            "In each run's step with the most dual rounds. A run whose price error grew there has no point."
-        )
-        yield Picture("spectrum", "Dual convergence against the spectral radius", caption, figure)
 
 
 def _reader(column: str) -> sweep_charts.Reading:
@@ -122,10 +131,11 @@ def _cells(grid: Grid, rows: Sequence[Row]) -> Table:
     for row in rows:
         places = grid.places(row.row)
         groups[tuple(label_of(axis, places[at]) for at, axis in axes)].append(row)
+    measure, title = ("suboptimality", "Median f − f*") if grid.command == "run" else ("gap", "Median gap")
     table = []
     for labels, group in groups.items():
         counts = Counter(row.outcome for row in group)
-        values = [row.suboptimality for row in group if row.suboptimality is not None]
+        values = [value for row in group if (value := getattr(row, measure)) is not None]
         sent = [row.messages_sent for row in group if row.messages_sent is not None]
         table.append(
             [
@@ -136,6 +146,6 @@ def _cells(grid: Grid, rows: Sequence[Row]) -> Table:
                 f"{min(sent):,} to {max(sent):,}" if sent else number(None),
             ]
         )
-    header = [*(axis.name for _, axis in axes), "Outcomes", "Median f − f*", "Median messages", "Their range"]
+    header = [*(axis.name for _, axis in axes), "Outcomes", title, "Median messages", "Their range"]
     numeric = range(len(axes) + 1, len(header))
     return Table("The figures, by setting", "Over all seeds, failed runs too.", header, table, numeric, True)

@@ -3,9 +3,11 @@
 import textwrap
 from collections.abc import Iterator, Mapping
 from itertools import starmap
+from typing import Any
 
 from actornum.errors import printable
 from actornum.lab.result import EngineResult
+from actornum.lab.run.result import FAR
 from actornum.network.durations import spell
 
 
@@ -41,3 +43,30 @@ def cost_rows(result: EngineResult) -> Iterator[str]:
     sent = f"{transport.datagrams_sent:,} sent ({transport.bytes_sent / 1e6:.3g} MB)"
     yield labelled("Datagrams", f"{sent}, {transport.datagrams_lost:,} lost{ignored}")
     yield labelled("Note", transport.note)
+
+
+def ending(status: str, suboptimality: float | None, steps: int) -> str:
+    """How a run ended. The actors stop once θ stays small, which poor prices allow far from the optimum."""
+    after = f"after {counted(steps, 'step')}"
+    if status == "converged" and suboptimality is not None and suboptimality > FAR:
+        return f"stopped far from the optimum {after}: f − f* = {suboptimality:.3g}"
+    return f"{status} {after}"
+
+
+def about_the_barrier(original_gap: float | None) -> str:
+    known = original_gap is not None and original_gap >= 0
+    short = f": their utility is short by original_gap = {original_gap:.3g} of Σ s·U'(s)" if known else ""
+    return (
+        f"these rates are for the barrier problem (3), and are not optimal for the original problem{short}. "
+        "`actornum solve` gives the optimal ones, and --utility-scale nears them"
+    )
+
+
+def variants(settings: Mapping[str, Any]) -> list[str]:
+    """How the method differs from the paper's."""
+    defaults = {"dual_iteration": "paper", "stepsize_rule": "paper", "utility_scale": 1}
+    return [
+        f"{key.replace('_', ' ')} {settings[key]}"
+        for key, usual in defaults.items()
+        if settings.get(key, usual) != usual
+    ]

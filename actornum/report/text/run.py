@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from actornum.errors import printable
 from actornum.lab.run.result import Result
+from actornum.lab.settings.validation import to_table
 from actornum.network.durations import spell
-from actornum.report.text.formatting import cost_rows, counted, labelled
+from actornum.report.text.formatting import about_the_barrier, cost_rows, counted, ending, labelled, variants
 from actornum.theory.check import Check
 from actornum.theory.verdict import RADII
 
@@ -28,6 +29,7 @@ def summarize(result: Result, *, checks: bool = False) -> str:
     reasons = result.reasons[:_MOST_REASONS]
     if len(result.reasons) > _MOST_REASONS:
         reasons.append(f"and {len(result.reasons) - _MOST_REASONS} more, which --json lists")
+    lines.append(labelled("Barrier", about_the_barrier(result.original_gap)))
     lines += [labelled("Note", reason) for reason in reasons]
     lines.append(labelled("Verdict", f"{result.verdict}: {_MEANING[result.verdict]}"))
     return "\n".join(lines)
@@ -51,6 +53,8 @@ def _setting(result: Result) -> Iterator[str]:
         *(fault.kind for fault in settings.faults),
     ]
     yield labelled("Network", f"{', '.join(faults)}; seed {settings.seed}")
+    if changes := variants(to_table(settings)):
+        yield labelled("Variant", ", ".join(changes))
     fixed = {"dual round": settings.dual_rounds, "consensus round": settings.consensus_rounds}
     how = [counted(number, noun) for noun, number in fixed.items() if number]
     if len(how) < 2:
@@ -68,7 +72,7 @@ def _setting(result: Result) -> Iterator[str]:
         extras.append(f"{counted(result.guarded_steps, 'step')} cut short by the safeguard")
     if result.peak_load > 1:
         extras.append(f"a link at {result.peak_load:.1%} of its capacity in mid-commit")
-    yield labelled("Run", "; ".join([f"{result.status} after {counted(result.steps, 'step')}", *extras]))
+    yield labelled("Run", "; ".join([ending(result.status, result.suboptimality, result.steps), *extras]))
     yield from cost_rows(result)
 
 

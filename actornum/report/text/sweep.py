@@ -6,10 +6,15 @@ from functools import partial
 from typing import NamedTuple
 
 from actornum.lab.sweep.results_csv import ResultsCsv
-from actornum.lab.sweep.row import OUTCOMES, Outcome, Row
+from actornum.lab.sweep.row import OUTCOMES, Outcome, Row, RunRow
 from actornum.report.text.formatting import counted, labelled
 
 _runs = partial(counted, noun="run")
+_SHORT = {
+    "unfinished": "reached --max-iterations",
+    "fails": "stalled, diverged or gave up",
+    "error": "raised",
+}
 OVERLOAD = 1 + 1e-12  # of capacity: more than rounding in a sum of rates
 
 
@@ -22,6 +27,7 @@ class Totals(NamedTuple):
     farthest: float  # the largest f − f* of a run that converged without a guarantee
     peak_load: float
     overloads: int
+    command: str
 
     @property
     def done(self) -> int:
@@ -31,6 +37,13 @@ class Totals(NamedTuple):
         counts, done = self.outcomes, self.done
         if not done:
             return "No run has finished yet."
+        if self.command == "solve":
+            others = (
+                f"{count:,} {_SHORT[outcome]}" for outcome, count in counts.items() if outcome in _SHORT
+            )
+            return (
+                "; ".join([f"The gap is certified in {counts['optimal']:,} of {_runs(done)}", *others]) + "."
+            )
         if counts["violated"]:
             return (
                 f"A claim failed although its assumptions held, in {counts['violated']:,} of {_runs(done)}."
@@ -69,13 +82,15 @@ class Totals(NamedTuple):
         return notes
 
 
-def totals(rows: Iterable[Row], runs: int) -> Totals:
+def totals(rows: Iterable[Row], runs: int, command: str = "run") -> Totals:
     outcomes, held = Counter[Outcome](), Counter[str]()
     firsts: dict[Outcome, Row] = {}
     closest, farthest, peak_load, overloads = {"paper": 0.0, "sharp": 0.0}, 0.0, 0.0, 0
     for row in rows:
         outcomes[row.outcome] += 1
         firsts.setdefault(row.outcome, row)
+        if not isinstance(row, RunRow):
+            continue
         if row.outcome == "unguaranteed":
             farthest = max(farthest, row.suboptimality or 0.0)
         peak_load = max(peak_load, row.peak_load or 0.0)
@@ -85,12 +100,12 @@ def totals(rows: Iterable[Row], runs: int) -> Totals:
                 held[name] += 1
                 if radius and (value := row.suboptimality or 0.0) > (row.resolution or 0.0):
                     closest[name] = max(closest[name], value / radius)
-    return Totals(runs, outcomes, firsts, held, closest, farthest, peak_load, overloads)
+    return Totals(runs, outcomes, firsts, held, closest, farthest, peak_load, overloads, command)
 
 
 def summarize(results: ResultsCsv) -> str:
     """A sweep in a few lines of text, ending in the verdict."""
-    total = totals(results.rows(), len(results.grid))
+    total = totals(results.rows(), len(results.grid), results.grid.command)
     axes = " × ".join(f"{len(axis.values):,} {axis.name}" for axis in results.grid.axes)
     lines = [labelled("Grid", f"{axes} = {_runs(total.runs)}"), labelled("Rows", str(results.path)), ""]
     counts = [(total.outcomes[outcome], words) for outcome, words in OUTCOMES.items()]

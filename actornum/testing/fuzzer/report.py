@@ -10,10 +10,11 @@ from typing import Any
 import msgspec
 
 from actornum.errors import printable
-from actornum.files import write_atomic
 from actornum.lab import saving
+from actornum.lab.result import Displayable
 from actornum.lab.run.result import Result
 from actornum.lab.run.settings import RunSettings
+from actornum.lab.settings import plugins
 from actornum.lab.settings.validation import fields_of
 from actornum.network import Fault
 from actornum.report.text.formatting import counted
@@ -39,7 +40,7 @@ class Reach:
 
 
 @dataclass(repr=False)
-class Report:
+class Report(Displayable):
     """What `fuzz` returns. docs/fuzzing.md describes each field."""
 
     seed: int
@@ -53,6 +54,7 @@ class Report:
     statuses: Counter[str] = field(default_factory=Counter)
     findings: list[Finding] = field(default_factory=list)
     _files: dict[str, tuple[Path, str]] = field(default_factory=dict)  # by finding, with its command
+    _hashes: dict[str, str] = field(default_factory=dict)
 
     @property
     def broken(self) -> bool:
@@ -71,10 +73,20 @@ class Report:
         """Write result.json, a scenario file for each finding, and the smallest as counterexample.toml."""
         found = [(finding, finding.case) for finding in self.findings if finding.case]
         found.sort(key=lambda pair: (pair[0].name in GOALS, pair[1].size))
+        texts: dict[str, str] = {}
         for number, (finding, case) in enumerate(found):
             path = Path(folder, f"{finding.name}.toml" if number else COUNTEREXAMPLE)
-            self._files[finding.name] = _write(path, finding, case)
-        return saving.write(folder, self.to_dict())
+            self._files[finding.name] = _scenarios(path, finding, case, texts)
+        self._hashes = saving.listing(texts)
+        return saving.write(saving.claim_folder(folder), self.to_dict(), texts)
+
+    def table(self) -> list[dict[str, Any]]:
+        """A record for each property: `property`, the `examples` that it applied to, and `broken`."""
+        broken = {finding.name for finding in self.findings}
+        return [
+            {"property": name, "examples": count, "broken": name in broken}
+            for name, count in self.properties.items()
+        ]
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -84,6 +96,7 @@ class Report:
             "checks": {name: asdict(reach) for name, reach in self.checks.items()},
             "statuses": dict(self.statuses),
             "findings": [self._describe(finding) for finding in self.findings],
+            "files": self._hashes,
         }
 
     def __str__(self) -> str:
@@ -142,8 +155,8 @@ def _spell(value: Any) -> str:
     return str(getattr(value, "name", value))
 
 
-def _write(path: Path, finding: Finding, case: Case) -> tuple[Path, str]:
-    """Save a case, and return its file with the command that shows the finding again."""
+def _scenarios(path: Path, finding: Finding, case: Case, texts: dict[str, str]) -> tuple[Path, str]:
+    """Add a case to `texts`, and return its file with the command that shows the finding again."""
     shows = finding.name in GOALS or (finding.name in ("theorems", "certificate") and not case.solves)
     # A run that raised has no outcome, and would only raise again.
     outcome = vars(case).get("outcome")
@@ -153,9 +166,11 @@ def _write(path: Path, finding: Finding, case: Case) -> tuple[Path, str]:
         # `run` and `replay` know no method, so they get the problem and the network alone.
         shared = {key: value for key, value in case.keywords.items() if key in fields_of(RunSettings)}
         note = "# It was found in `solve`: see solve.toml.\n"
-        write_atomic(path, heading + note + Case(case.problem, **shared).to_toml())
+        texts[path.name] = heading + note + Case(case.problem, **shared).to_toml()
         path = path.with_name("solve.toml")
-    write_atomic(path, heading + text)
-    if case.own_method:
-        return path, f"assert_properties(Case.read({str(path)!r}, method=...))"
-    return path, f"actornum {'replay' if shows else 'fuzz --case'} {shlex.quote(str(path))}"
+    texts[path.name] = heading + text
+    if not all(map(plugins.origin, case.own)):
+        keywords = "method=..." if case.own_method and len(case.own) == 1 else "plugin=[...]"
+        return path, f"assert_properties(Case.read({str(path)!r}, {keywords}))"
+    flags = [word for plugin in plugins.needed(case.own) for word in ("--plugin", plugin)]
+    return path, shlex.join(["actornum", *(["replay"] if shows else ["fuzz", "--case"]), str(path), *flags])

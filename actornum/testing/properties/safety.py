@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from actornum.lab.run.result import Result
-from actornum.lab.settings.validation import CUSTOM
+from actornum.lab.settings import plugins
+from actornum.lab.settings.plugins import CUSTOM
 from actornum.lab.solve.result import Answer
 from actornum.methods.addresses import links_of, source_address
 from actornum.runtime import ActorError
@@ -99,7 +100,8 @@ def assert_replays(case: Case) -> bool:
         with tempfile.TemporaryDirectory() as folder:
             path = Path(folder, "case.toml")
             path.write_text(text, encoding="utf-8")
-            again = Case.read(path, **({"method": case.keywords["method"]} if case.own_method else {}))
+            with plugins.using(case.own):
+                again = Case.read(path)
     first, second = _fingerprint(case.outcome), _fingerprint(again.execute())
     for key, value in first.items():
         require(second[key] == value, f"the replay has {key} {second[key]}, and the first run had {value}")

@@ -9,7 +9,9 @@ import pytest
 
 import actornum
 from actornum.lab.replay import replay
+from actornum.lab.run.settings import RunSettings
 from actornum.lab.settings import scenario
+from actornum.lab.settings.validation import to_table
 from actornum.network import Alter, Drop, Partition
 from actornum.runtime import ActorError
 
@@ -83,7 +85,7 @@ def test_a_scenario_gives_the_settings_and_keywords_win(small, tmp_path):
     faults = [Drop(0.5, phase="dual"), Partition(("a", "web"), start="100ms", until=0.2)]
     first = actornum.run(small, steps=4, drop=0.1, no_safeguard=True, faults=faults)
     path = tmp_path / "scenario.toml"
-    path.write_text(scenario.to_toml(small, first.settings))
+    path.write_text(scenario.to_toml(small, RunSettings, to_table(first.settings)))
     assert actornum.run(path).digest == first.digest
     assert actornum.run(path, steps=2).steps == 2
     assert actornum.load(path).sources == small.sources
@@ -100,7 +102,7 @@ def test_a_scenario_gives_the_settings_and_keywords_win(small, tmp_path):
         ('errors = "injekt"', "did you mean 'inject'"),
         ('input = "gone.json"', "gone.json"),
         ('input = "sndlib/abilen"', "sndlib/abilene"),
-        ("format = 2\ndrop = 0", "upgrade"),
+        ("format = 99\ndrop = 0", "upgrade"),
         ("[grid]\nseed = [1]", "actornum sweep"),
         ('[[faults]]\nkind = "dorp"', "fault 1: unknown kind 'dorp'; did you mean 'drop'"),
         ('[[faults]]\nkind = "drop"', "`probability` is missing"),

@@ -258,7 +258,7 @@ async def test_both_calls_work_inside_a_running_loop_and_agree():
 def test_out_saves_the_answer_with_its_problem(tmp_path):
     answer = solve(SMALL, out=tmp_path)
     document = json.loads((tmp_path / "result.json").read_text())
-    assert (document["format"], document["kind"], document["settings"]["gap"]) == (1, "solve", 1e-6)
+    assert (document["format"], document["kind"], document["settings"]["gap"]) == (2, "solve", 1e-6)
     assert solve(from_document(document["problem"])).rates == document["rates"] == answer.rates
     assert (tmp_path / "prices.csv").read_text().startswith("link,price")
 

@@ -9,7 +9,10 @@ from click.testing import CliRunner
 import actornum
 from actornum import InputError, InputWarning
 from actornum.cli import cli
+from actornum.lab.commands import JOBS
 from actornum.lab.replay import replay
+from actornum.lab.run.job import RunJob
+from actornum.lab.sweep import results_csv
 from actornum.lab.sweep import row as rows_module
 from actornum.network import Alter, Drop
 
@@ -136,8 +139,8 @@ def test_what_a_file_cannot_hold_is_refused():
 
 
 def test_a_run_that_raises_stalls_or_clashes_is_a_row_that_replays(sweep, monkeypatch):
-    class Failing(rows_module.RunJob):
-        def run(self):
+    class Failing(RunJob):
+        def __init__(self, prepared):
             raise OverflowError("first\nsecond")
 
     text = """
@@ -155,7 +158,7 @@ def test_a_run_that_raises_stalls_or_clashes_is_a_row_that_replays(sweep, monkey
     assert "array engine cannot" in clash["reason"]
     assert replay("out", row=1).same
     assert replay("out", row=2).same
-    monkeypatch.setattr(rows_module, "RunJob", Failing)
+    monkeypatch.setitem(JOBS, "run", Failing)
     assert {row["reason"] for row in sweep(text, out="other")} == {r"OverflowError: first\nsecond"}
     assert not replay("other", row=1).same
 
@@ -236,7 +239,7 @@ def test_only_damaged_and_lost_rows_are_made_again(sweep, folder):
     sweep(text)
     whole = results.read_bytes()
     header, first, _, _, fourth = whole.splitlines(keepends=True)
-    lost = b"3,2,error,not-applicable,error" + b"," * 21 + rows_module.LOST.encode() + b"\r\n"
+    lost = results_csv.read(folder / "out")._line(rows_module.failed(rows_module.Task("run", 3, "")))
     results.write_bytes(b"\xef\xbb\xbf" + header + fourth.replace(b"\r", b"") + b"\0\xff\n" + lost + first)
     made = []
     with pytest.warns(InputWarning, match="1 of its lines"):

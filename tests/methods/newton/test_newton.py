@@ -8,7 +8,7 @@ import pytest
 
 import actornum
 from actornum.methods.newton.actors import make_actors
-from actornum.methods.newton.rules import Options
+from actornum.methods.newton.options import Options
 from actornum.network import Local
 from actornum.protocols.reliable import Timing
 from actornum.runtime import Actor

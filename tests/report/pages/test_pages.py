@@ -16,7 +16,7 @@ from actornum.cli import cli
 from actornum.lab import saving
 from actornum.lab.compare.job import compare
 from actornum.lab.sweep import results_csv
-from actornum.lab.sweep.row import Row
+from actornum.lab.sweep.row import RunRow
 from actornum.network import Crash
 from actornum.report.figures import link_utilisation, sweep_against_theory, sweep_charts
 from actornum.report.figures.fault_timeline import fault_timeline
@@ -163,8 +163,8 @@ def test_the_timeline_shows_a_fault_in_its_window(run):
 
 
 def test_a_sweep_does_not_say_holds_beside_a_violation_or_hide_an_overload():
-    good = Row(row=1, status="converged", verdict="holds", outcome="holds", peak_load=1.02)
-    bad = Row(row=2, status="converged", verdict="violated", outcome="violated")
+    good = RunRow(row=1, status="converged", verdict="holds", outcome="holds", peak_load=1.02)
+    bad = RunRow(row=2, status="converged", verdict="violated", outcome="violated")
     total = totals([good, bad], 3)
     assert total.verdict().startswith("A claim failed")
     assert ["Only 2 of 3" in note or "to 102.00%" in note for note in total.notes()] == [True, True]
@@ -189,7 +189,7 @@ def test_solve_and_compare_have_pages(tmp_path):
         (lambda text: text.replace('"problem"', '"gone"'), "that --out saves"),
         (lambda text: text.replace('"kind":"run"', '"kind":"bound"'), "no report for"),
         (lambda text: text.replace('"kind":"run"', '"kind":"sweep"'), "definition is missing"),
-        (lambda text: text.replace('"format":1', '"format":99', 1), "upgrade"),
+        (lambda text: text.replace('"format":2', '"format":99', 1), "upgrade"),
     ],
 )
 def test_a_damaged_result_is_bad_input(run, tmp_path, damage, cause):

@@ -1,0 +1,47 @@
+"""Imports the file or module that the user names with `--plugin`."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+from pathlib import Path
+from types import ModuleType
+
+import cloudpickle
+
+from actornum.errors import InputError
+
+
+def import_plugin(name: str) -> ModuleType:
+    """Its code is then sent to workers with each task, so that they need no copy of it."""
+    path = Path(name)
+    is_file = path.suffix.casefold() == ".py" or not all(word.isidentifier() for word in name.split("."))
+    if is_file and not path.is_file():
+        raise InputError("no such file")
+    # As `python FILE` and `python -m MODULE` do, so that it can import what lies beside it.
+    if (folder := str(path.resolve().parent if is_file else Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    try:
+        module = _from_file(path.resolve()) if is_file else importlib.import_module(name)
+    except (Exception, SystemExit) as error:
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [f"line {frame.lineno}: " for frame in frames if frame.name == "<module>"]
+        raise InputError(f"{''.join(lines[:1])}{type(error).__name__}: {error}") from error
+    if module.__name__.partition(".")[0] != "actornum":
+        cloudpickle.register_pickle_by_value(module)
+    return module
+
+
+def _from_file(path: Path) -> ModuleType:
+    """Once for each content, under a name that can hide no other module."""
+    code = path.read_bytes()
+    name = f"plugin_{hashlib.sha256(bytes(path) + code).hexdigest()[:12]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        try:
+            exec(compile(code, path, "exec", dont_inherit=True), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]

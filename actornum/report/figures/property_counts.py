@@ -1,0 +1,20 @@
+"""The figure of a fuzzing campaign: how many examples each property applied to."""
+
+from collections.abc import Mapping
+
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from actornum.report.figures.style import COLOURS, panels, plain
+
+
+def property_counts(counts: Mapping[str, int]) -> Figure:
+    figure, (axes,) = panels(0.28 * len(counts) + 1)
+    axes.bar_label(
+        axes.barh([plain(name) for name in counts], list(counts.values()), color=COLOURS["measured"]),
+        padding=3,
+    )
+    axes.invert_yaxis()
+    axes.set_xlabel("examples that the property applied to")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    return figure
