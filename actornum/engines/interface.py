@@ -10,6 +10,7 @@ import msgspec
 
 from actornum.network import Fault, Local, Network
 from actornum.protocols.reliable import ReliableActor, Timing
+from actornum.runtime import Trace
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Conditions:
     timing: Timing
     seed: int
     network: Callable[[], Network] = Local  # what the faults wrap; called once for each part
+    trace: Trace | None = None  # for the simulated engine
 
 
 class Messages(msgspec.Struct):

@@ -12,21 +12,26 @@ from actornum.runtime import ActorError, Clock, DeadlockError, System
 async def run(parts: Iterable[Part], conditions: Conditions) -> None:
     """One part after another, each with its own clock. Its cost is filled in even if cancelled."""
     for number, part in enumerate(parts):
-        faults = (*part.faults, *conditions.faults)
-        await _run(part, Faulty(faults, conditions.network(), f"{conditions.seed}/{number}"))
+        await _run(part, conditions, f"{conditions.seed}/{number}")
 
 
-async def _run(part: Part, network: Faulty) -> None:
+async def _run(part: Part, conditions: Conditions, seed: str) -> None:
     actors, cost, clock = part.actors, part.cost, Clock()
-    system = System(actors, network, clock, lambda address, event: part.watch(address, clock.now, event))
+    faults = (*part.faults, *conditions.faults)
+    network = Faulty(faults, conditions.network(), seed)
+    system = System(
+        actors, network, clock, lambda address, event: part.watch(address, clock.now, event), conditions.trace
+    )
     try:
         await system.run()
     except DeadlockError as error:  # every actor left is down for good
-        explain_stall(cost, str(error), system.down, unanswered(actors), actors)
+        explain_stall(cost, str(error), system.down, unanswered(actors), actors, faults)
     except ActorError as error:
         if not isinstance(error.__cause__, StalledError):
             raise
-        explain_stall(cost, f"{error.address} {error.__cause__}", system.down, unanswered(actors), actors)
+        explain_stall(
+            cost, f"{error.address} {error.__cause__}", system.down, unanswered(actors), actors, faults
+        )
     finally:
         account(cost, system, network, actors)
         part.finish()

@@ -1,17 +1,14 @@
-"""Runs a coroutine to its end from plain code, also where an event loop is running already."""
+"""Runs a job from plain code: to its end or to Ctrl-C, and with arithmetic that is the same everywhere."""
 
-import asyncio
-import contextvars
-from collections.abc import Coroutine, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-T = TypeVar("T")
+from actornum.runtime.blocking import block as block
 
 
 class Interrupted(KeyboardInterrupt):
@@ -20,32 +17,6 @@ class Interrupted(KeyboardInterrupt):
     def __init__(self, result: Any) -> None:
         super().__init__()
         self.result = result
-
-
-def block(work: Coroutine[Any, Any, T]) -> T:
-    """On Ctrl-C the coroutine is cancelled and has finished before KeyboardInterrupt is raised."""
-    try:
-        asyncio.get_running_loop()
-    except RuntimeError:
-        pass
-    else:
-        return _in_thread(work)
-    return asyncio.run(work)
-
-
-def _in_thread(work: Coroutine[Any, Any, T]) -> T:
-    loop = asyncio.new_event_loop()
-    task = loop.create_task(work)
-    try:
-        with ThreadPoolExecutor(1) as thread:
-            done = thread.submit(contextvars.copy_context().run, loop.run_until_complete, task)
-            try:
-                return done.result()
-            except KeyboardInterrupt:
-                loop.call_soon_threadsafe(task.cancel)
-                raise
-    finally:
-        loop.close()
 
 
 @contextmanager

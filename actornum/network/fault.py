@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from actornum.errors import InputError
 from actornum.network.durations import Duration, seconds
-from actornum.runtime import Message, System
+from actornum.runtime import Message, Phase, System
 
 Names: TypeAlias = str | tuple[str, ...]
 BLOCK = 4096  # random numbers are drawn this many at a time
@@ -107,7 +107,10 @@ def endless(draw: Callable[[], NDArray[np.float64]]) -> Iterator[float]:
 
 
 def listed(names: Names) -> tuple[str, ...]:
-    return (names,) if isinstance(names, str) else tuple(names)
+    """A `Phase` may stand for its name."""
+    return tuple(
+        getattr(name, "name", name) for name in ((names,) if isinstance(names, str | Phase) else names)
+    )
 
 
 def answers_to(address: str) -> tuple[str, ...]:

@@ -120,6 +120,10 @@ class Partition(Fault, frozen=True):
 
     def bind(self, system: System, random: np.random.Generator) -> Effect:
         inside = Group(self.side)
+        if side := [address for address in system.actors if inside[address]]:
+            for when, kind in zip(self.window, ("partition", "heal"), strict=True):
+                if when < math.inf:
+                    system.clock.call_at(when, partial(system.note, kind, side=side, one_way=self.one_way))
 
         def effect(packet: Packet) -> tuple[Packet, ...]:
             leaving, entering = inside[packet.message.sender], inside[packet.receiver]
@@ -187,7 +191,7 @@ class Crash(_OfActors, frozen=True):
             raise InputError("a crash is set by `start` and `until`, and takes no `phase`")
 
     def bind(self, system: System, random: np.random.Generator) -> None:
-        self._script(system, system.crash, system.restart)
+        self._script(system, partial(system.crash, until=self.window[1]), system.restart)
 
 
 class Truncate(Fault, frozen=True):

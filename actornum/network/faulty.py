@@ -44,10 +44,12 @@ class Faulty(Network):
         self._acting: dict[str, list[_Aimed]] = {}  # by phase
         self._cutting: dict[str, list[_Aimed]] = {}
         self._delays: list[float] = []
+        self._culprits: list[str] = []  # with a trace: the kind of fault that made each delay infinite
+        self._blamed: dict[str, str] = {}  # by receiver: the last of them
         self._used = 0
 
     def open(self, system: System) -> None:
-        self._clock = system.clock
+        self._clock, self._trace = system.clock, system.trace
         self._inner.open(system)
         seen: Counter[str] = Counter()
         for fault in self._faults:
@@ -66,6 +68,8 @@ class Faulty(Network):
         self._used = first + count
         drawn = self._delays[first : first + count]
         self.sent += count
+        if self._trace is not None:
+            self._blame(message, receivers, self._culprits[first : first + count], delays)
         if delays:
             drawn = [ours + theirs for ours, theirs in zip(drawn, delays, strict=True)]
         if (acting := self._acting.get(message.phase)) is None:
@@ -95,10 +99,32 @@ class Faulty(Network):
 
     def _refill(self, count: int) -> None:
         """Faults that hit every packet alike are drawn ahead and summed: one lookup per packet."""
-        self._delays, self._used = self._delays[self._used :], 0
+        del self._delays[: self._used], self._culprits[: self._used]
+        self._used = 0
         while len(self._delays) < count:
-            blocks = (fault.draw(random, BLOCK) for fault, random in self._blind)
+            blocks = [fault.draw(random, BLOCK) for fault, random in self._blind]
             self._delays += sum(blocks, np.zeros(BLOCK)).tolist()
+            if self._trace is not None:
+                kinds = [*(fault.kind for fault, _ in self._blind), ""]
+                first = np.argmax([*map(np.isinf, blocks), np.ones(BLOCK, bool)], axis=0)
+                self._culprits += [kinds[number] for number in first]
+
+    def _blame(
+        self, message: Message, receivers: Sequence[str], culprits: list[str], delays: Sequence[float] | None
+    ) -> None:
+        assert self._trace
+        for number, culprit in enumerate(culprits):
+            if culprit and not (delays and delays[number] == math.inf):
+                self._blamed[receivers[number]] = culprit
+                self._trace.drop(message, receivers[number], culprit)
+
+    def _blame_copies(self, packet: Packet, copies: list[Packet], fault: Fault) -> None:
+        """A copy of a packet that is lost already is put down to the same fault."""
+        assert self._trace
+        if not (lost_before := packet.delay == math.inf):
+            self._blamed[packet.receiver] = fault.kind
+        for _ in range(sum(copy.delay == math.inf for copy in copies) - lost_before):
+            self._trace.drop(packet.message, packet.receiver, self._blamed.get(packet.receiver, fault.kind))
 
     def _send_each(self, acting: list[_Aimed], packets: list[Packet]) -> int:
         for one in acting:
@@ -108,6 +134,9 @@ class Faulty(Network):
                 copies = list(one.effect(packet)) if one.hits(packet) else [packet]
                 self.duplicated += max(len(copies) - 1, 0)
                 # A lost packet still meets the later faults, so that their draws do not shift.
-                passed += copies or [packet.held(math.inf)]
+                copies = copies or [packet.held(math.inf)]
+                passed += copies
+                if self._trace is not None:
+                    self._blame_copies(packet, copies, one.fault)
             packets = passed
         return sum(self._inner.send(message, (receiver,), (delay,)) for message, receiver, delay in packets)

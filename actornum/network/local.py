@@ -5,24 +5,30 @@ from math import inf
 
 from actornum.runtime import Message, Network, System
 from actornum.runtime.mailbox import WAKING
+from actornum.runtime.system import UnknownAddressError
 
 
 class Local(Network):
     """Delivers every message after just the delay that it is handed."""
 
+    _traced = False
+
     def open(self, system: System) -> None:
         self._clock = system.clock
         self._mailboxes = system.mailboxes
+        self._traced = system.trace is not None
 
     def send(self, message: Message, receivers: Sequence[str], delays: Sequence[float] | None = None) -> int:
         now, mailboxes, lost = self._clock.now, self._mailboxes, 0
-        quiet = message.kind not in WAKING
+        quiet = message.kind not in WAKING and not self._traced
         for receiver, delay in zip(receivers, delays or [0.0] * len(receivers)):  # noqa: B905
+            try:
+                mailbox = mailboxes[receiver]
+            except KeyError:
+                raise UnknownAddressError(receiver, mailboxes) from None
             if delay == inf:
                 lost += 1
-                continue
-            mailbox = mailboxes[receiver]
-            if quiet and len(mailbox.pending) < mailbox.capacity:
+            elif quiet and len(mailbox.pending) < mailbox.capacity:
                 mailbox.pending.append((now + delay, message))  # `post`, inlined for speed
             elif not mailbox.post(message, now + delay):
                 lost += 1

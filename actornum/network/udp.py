@@ -15,6 +15,7 @@ from actornum.errors import InputError
 from actornum.network.datagram import DATA, MOST_BYTES, PING, PONG, REASONS, ROOM, Codec, RejectedError
 from actornum.network.local import Local
 from actornum.runtime import Message, Network, RealClock, System
+from actornum.runtime.system import UnknownAddressError
 
 Endpoint: TypeAlias = tuple[str, int]
 
@@ -89,6 +90,8 @@ class Udp(Network):
             if receiver in mailboxes:
                 near.append(receiver)
                 near_delays.append(delay)
+            elif receiver not in homes:
+                raise UnknownAddressError(receiver, homes)
             elif delay > 1e12:  # for ever
                 lost += 1
             else:

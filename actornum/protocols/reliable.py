@@ -13,11 +13,12 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias, TypeVar
 
 from actornum.runtime import Actor, Message, Phase
+from actornum.runtime.mailbox import Arrivals
 from actornum.runtime.parking import Parking
 
 T = TypeVar("T")
 Key: TypeAlias = tuple[int, str, int]  # step, phase, round
-Arrivals: TypeAlias = list[tuple[float, Message]]  # each message with the time at which it arrived
+_NONE_NEEDED = 2**30  # more messages than will ever come
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Timing:
     retry: float  # before an unacknowledged message is sent again
     patience: float  # before the actor gives up on an acknowledged message
     grain: float  # the mailbox is read at multiples of this; with 0, at any time
+    # How long an acknowledgement may be put off, so that one wake-up serves many messages. It holds nothing
+    # else up: an actor wakes at the very instant at which the last message that it waits for arrives.
+    ack_delay: float = 0.0
 
 
 class StalledError(RuntimeError):
@@ -43,6 +47,8 @@ class _Unacknowledged:
 
 
 class ReliableActor(Actor):
+    """Its waits read the mailbox, so one task at a time may be in `hear`, `sleep` or a round."""
+
     def __init__(self, address: str, neighbours: Sequence[str], timing: Timing) -> None:
         super().__init__(address)
         self.neighbours = tuple(neighbours)
@@ -130,6 +136,9 @@ class ReliableActor(Actor):
         mailbox, self._deadline = self.port.mailbox, deadline
         if mailbox.attend is None:
             mailbox.attend = self._attend
+        if ack_delay := self.timing.ack_delay:
+            awaited = self._awaited
+            mailbox.expect(len(awaited[2]) - len(awaited[1]) if awaited else _NONE_NEEDED, ack_delay)
         return mailbox.wait(self._retry_at if self._retry_at < deadline else deadline)
 
     def unanswered(self) -> list[str]:
@@ -162,6 +171,8 @@ class ReliableActor(Actor):
             self._send_again()
         if now >= self._deadline or (awaited is not None and len(awaited[1]) >= len(awaited[2])):
             return None
+        if awaited is not None and (ack_delay := self.timing.ack_delay):
+            port.mailbox.expect(len(awaited[2]) - len(awaited[1]), ack_delay)
         return self._retry_at if self._retry_at < self._deadline else self._deadline
 
     def _read(self, entries: Arrivals) -> None:

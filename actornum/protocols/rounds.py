@@ -7,8 +7,9 @@ apart, since whoever waits on a neighbour that waits on a lost message is always
 from collections.abc import Iterable
 from typing import Generic, TypeVar
 
-from actornum.protocols.reliable import Arrivals, ReliableActor
+from actornum.protocols.reliable import ReliableActor
 from actornum.runtime import Message, Phase
+from actornum.runtime.mailbox import Arrivals
 
 T = TypeVar("T")
 

@@ -3,7 +3,9 @@
 from actornum.runtime.actor import Actor
 from actornum.runtime.clock import Clock, RealClock
 from actornum.runtime.message import Message, Phase
+from actornum.runtime.simulation import simulate
 from actornum.runtime.system import ActorError, DeadlockError, Network, System
+from actornum.runtime.trace import Trace
 
 __all__ = [
     "Actor",
@@ -15,4 +17,6 @@ __all__ = [
     "Phase",
     "RealClock",
     "System",
+    "Trace",
+    "simulate",
 ]

@@ -1,15 +1,17 @@
-"""An actor: one task, one mailbox, and no way to learn anything but from its messages."""
+"""An actor: its tasks, one mailbox, and no way to learn anything but from its messages."""
 
+import asyncio
 import math
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from actornum.runtime.clock import Clock
 from actornum.runtime.mailbox import Mailbox
 from actornum.runtime.message import Message, Phase
+from actornum.runtime.tasks import current_life
 
 T = TypeVar("T")
 
@@ -40,7 +42,10 @@ class Actor(ABC):
 
     @abstractmethod
     async def run(self) -> None:
-        """The actor's life. Wait with `receive` and `sleep`: `asyncio.sleep` takes real time."""
+        """The actor's life. The tasks that it starts end with it, and in a crash.
+
+        Wait with `receive` and `sleep`. asyncio's own waits take virtual time only under `simulate`.
+        """
 
     @property
     def now(self) -> float:
@@ -49,30 +54,43 @@ class Actor(ABC):
 
     def send(self, receivers: str | Sequence[str], phase: Phase[T], body: T) -> None:
         """Hand a message to the network, which may lose it."""
-        addresses = (receivers,) if isinstance(receivers, str) else receivers
-        self.port.send(Message(self.address, phase.name, body), addresses)
+        addresses = (receivers,) if isinstance(receivers, str) else tuple(receivers)
+        _reach_out(self.port.send, Message(self.address, phase.name, body), addresses)
 
-    async def receive(self, timeout: float = math.inf) -> Message | None:  # noqa: ASYNC109
-        """The next message, or None once `timeout` seconds have passed without one."""
+    async def receive(self, timeout: float | None = math.inf) -> Message | None:  # noqa: ASYNC109
+        """The next message, or None once `timeout` seconds have passed without one.
+
+        Of several tasks that wait, the one that has waited longest gets it. Cancelling loses no message.
+        """
         clock, mailbox = self.port.clock, self.port.mailbox
-        deadline = clock.now + timeout
-        while not self._unread:
-            self._unread.extend(mailbox.take_in_order())
-            if not self._unread:
-                if clock.now >= deadline:
-                    return None
+        line = mailbox.receivers
+        if not line and self._has_mail():
+            return self._unread.popleft()
+        deadline = math.inf if timeout is None else clock.now + timeout
+        if deadline <= clock.now:
+            await asyncio.sleep(0)  # a loop that only polls can still be cancelled
+            return self._unread.popleft() if not line and self._has_mail() else None
+        line.append(place := mailbox.alarm(math.inf))
+        try:
+            if line[0] is not place:
+                await mailbox.alarm(deadline, place)
+            while line[0] is place and not self._has_mail() and clock.now < deadline:
                 await mailbox.wait(deadline)
-        return self._unread.popleft()
+            return self._unread.popleft() if self._has_mail() else None
+        finally:
+            first = line[0] is place
+            line.remove(place)
+            if first and line:
+                line[0].resume_soon()
 
     async def sleep(self, seconds: float) -> None:
         """Let time pass. Messages stay in the mailbox."""
-        deadline = self.port.clock.now + seconds
-        while self.port.clock.now < deadline:
-            await self.port.mailbox.wait(deadline, deaf=True)
+        now = self.port.clock.now
+        await (self.port.mailbox.alarm(now + seconds) if now + seconds > now else asyncio.sleep(0))
 
     def report(self, event: object) -> None:
         """Tell whoever watches the run. Nothing comes back."""
-        self.port.report(self.address, event)
+        _reach_out(self.port.report, self.address, event)
 
     def waiting_for(self) -> str:
         """What to say of this actor in a deadlock."""
@@ -81,3 +99,21 @@ class Actor(ABC):
     def on_crash(self) -> None:
         """Forget what a crash would wipe out."""
         self._unread.clear()
+
+    def _has_mail(self) -> bool:
+        if not self._unread and self.port.mailbox.pending:
+            self._unread.extend(self.port.mailbox.take_in_order())
+        return bool(self._unread)
+
+
+def _reach_out(call: Callable[[Any, Any], object], first: object, second: object) -> None:
+    """Call the network or the watcher. The tasks that they start are not the actor's.
+
+    A crashed actor reaches nobody, not even from a `finally` block.
+    """
+    if (life := current_life.get()) is None or not life.crashed:
+        token = current_life.set(None)
+        try:
+            call(first, second)
+        finally:
+            current_life.reset(token)

@@ -25,8 +25,17 @@ class Clock:
             self._due[when] = [callback]
             heapq.heappush(self._instants, when)
 
+    @property
+    def idle(self) -> bool:
+        """Whether no callback is waiting."""
+        return not self._instants
+
     async def advance(self) -> bool:
         """Run the callbacks of the next instant. False if nothing can ever happen again."""
+        return self.step()
+
+    def step(self) -> bool:
+        """`advance`, without any wait."""
         if not self._instants:
             return False
         when = heapq.heappop(self._instants)
@@ -45,14 +54,31 @@ class RealClock(Clock):
     """
 
     def __init__(self, epoch: float | None = None, *, listening: bool = False) -> None:
-        super().__init__()
         self._origin = time.perf_counter() - (0.0 if epoch is None else time.time() - epoch)
         self._listening = listening
         self._sleeper: asyncio.Future[None] | None = None
+        self._now = 0.0
+        super().__init__()
+
+    @property
+    def now(self) -> float:
+        """It stands still while actors work, and runs on while the clock sleeps."""
+        if self._sleeper is not None:
+            self._now = max(self._now, self.read() if self._listening else min(self.read(), self._next()))
+        return self._now
+
+    @now.setter
+    def now(self, when: float) -> None:
+        self._now = when
 
     def read(self) -> float:
-        """The time this instant. `now` stands still while actors work."""
+        """The time this instant."""
         return time.perf_counter() - self._origin
+
+    def call_at(self, when: float, callback: Callable[[], None]) -> None:
+        if self._sleeper is not None and when < self._next():
+            self.wake()
+        super().call_at(when, callback)
 
     def catch_up(self, sent: float = 0.0) -> None:
         """Call on an event from outside: moves `now` toward the wall clock and ends the wait.
@@ -61,30 +87,37 @@ class RealClock(Clock):
         """
         if (behind := sent - self.read()) > 0:
             self._origin -= behind
-        self.now = max(self.now, self.read() if self._listening else min(self.read(), self._next()))
-        self._wake()
+        self._now = max(self._now, self.read() if self._listening else min(self.read(), self._next()))
+        self.wake()
 
     async def advance(self) -> bool:
         if not self._instants and not self._listening:
             return False
         if (wait := self._next() - self.read()) > 0:
-            loop = asyncio.get_running_loop()
-            self._sleeper, alarm = loop.create_future(), loop.call_later(min(wait, 1.0), self._wake)
-            try:
-                await self._sleeper
-            finally:
-                alarm.cancel()
+            await self.pause(min(wait, 1.0))
         elif self._listening:
-            self.now = horizon = max(self.now, self.read())
+            self._now = horizon = max(self._now, self.read())
             while self._next() <= horizon:
-                await super().advance()
+                self.step()
         else:
-            await super().advance()
+            self.step()
         return True
 
-    def _wake(self) -> None:
-        if self._sleeper and not self._sleeper.done():
-            self._sleeper.set_result(None)
+    async def pause(self, seconds: float) -> None:
+        """Sleep for this long, or until `wake`."""
+        loop = asyncio.get_running_loop()
+        self._sleeper, alarm = loop.create_future(), loop.call_later(seconds, self.wake)
+        try:
+            await self._sleeper
+        finally:
+            self._sleeper = None
+            alarm.cancel()
+
+    def wake(self) -> None:
+        if (sleeper := self._sleeper) is not None:
+            self._now, self._sleeper = self.now, None
+            if not sleeper.done():
+                sleeper.set_result(None)
 
     def _next(self) -> float:
         return self._instants[0] if self._instants else math.inf

@@ -3,12 +3,19 @@
 import asyncio
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
+from actornum.errors import unknown
 from actornum.runtime.actor import Actor, Port
-from actornum.runtime.clock import Clock
+from actornum.runtime.clock import Clock, RealClock
 from actornum.runtime.mailbox import Mailbox
 from actornum.runtime.message import Message
+from actornum.runtime.pacing import Pacing, pacing_for
+from actornum.runtime.parking import Parking
+from actornum.runtime.tasks import Life, Tasks, adopting, current_life, log, unseen_failure
+from actornum.runtime.trace import Send, Trace, TracedMailbox
+
+_BATCH = 500  # instants and wake-ups between two turns of the loop
 
 
 class Network(Protocol):
@@ -32,8 +39,19 @@ class ActorError(RuntimeError):
     """An actor raised. Its exception is the `__cause__`."""
 
     def __init__(self, address: str, cause: BaseException) -> None:
-        super().__init__(f"actor {address} failed: {type(cause).__name__}: {cause}")
+        while isinstance(cause, BaseExceptionGroup):  # as a TaskGroup raises
+            cause = cause.exceptions[0]
+        super().__init__(f"actor {address} failed: {type(cause).__name__}: {cause}".removesuffix(": "))
         self.address = address
+
+
+class UnknownAddressError(KeyError):
+    def __init__(self, address: str, known: Iterable[str]) -> None:
+        super().__init__(address)
+        self._text = unknown("address", str(address), known)
+
+    def __str__(self) -> str:
+        return self._text
 
 
 class DeadlockError(RuntimeError):
@@ -49,7 +67,7 @@ class DeadlockError(RuntimeError):
 class System:
     """A task and a mailbox for each actor, a network between them, and a clock, virtual by default.
 
-    `watch(address, event)` receives what the actors report.
+    `watch(address, event)` receives what the actors report. A `trace` records every message.
     """
 
     def __init__(
@@ -58,6 +76,7 @@ class System:
         network: Network,
         clock: Clock | None = None,
         watch: Callable[[str, object], None] = lambda address, event: None,
+        trace: Trace | None = None,
     ) -> None:
         self.actors: dict[str, Actor] = {}
         for actor in actors:
@@ -65,98 +84,170 @@ class System:
                 raise ValueError(f"two actors have the address {actor.address!r}")
         self.network = network
         self.clock = clock or Clock()
+        self.trace = trace
         self.mailboxes: dict[str, Mailbox] = {}
         self.unfinished = set(self.actors)
         self.down: set[str] = set()
-        self.wiped = 0  # messages that crashes took from mailboxes
         self._watch = watch
         self._outages: Counter[str] = Counter()
-        self._ready: list[Mailbox] = []  # whose owners are to run now
-        self._busy: dict[Mailbox, None] = {}  # whose owners are neither waiting nor ended
-        self._tasks: dict[str, asyncio.Task[None]] = {}
-        self._killed: list[asyncio.Task[None]] = []
-        self._failure: tuple[str, Exception] | None = None
+        self._ready: list[Parking] = []  # whose tasks are to run now
+        self._tasks = Tasks()
+        self._pacing: Pacing | None = None  # while it runs
+        self._finished = False
+        self._failure: BaseException | None = None
+
+    @property
+    def wiped(self) -> int:
+        """How many messages crashes took from mailboxes. The network counts those that it could not post."""
+        return sum(mailbox.wiped for mailbox in self.mailboxes.values())
 
     async def run(self, until: Callable[[], bool] | None = None) -> None:
         """Run until every actor is finished, or `until()` is true. No task outlives the call."""
-        network, retire, loop = self.network, self.unfinished.discard, asyncio.get_running_loop()
-        for address, actor in self.actors.items():
-            mailbox = self.mailboxes[address] = Mailbox(
-                self.clock, self._ready, actor.mailbox_size, actor.grain
-            )
-            actor.port = Port(self.clock, mailbox, network.send, network.cuts, self._watch, retire)
-        network.open(self)
-        try:
-            for address in self.actors:
-                self._start(address)
-            while True:
-                loop.call_soon(self._resume)
-                await asyncio.sleep(0)
-                while self._busy and self._still_busy() and not self._failure:  # noqa: ASYNC110
-                    await asyncio.sleep(0.001)  # an actor awaits something foreign; time stands still
-                if self._failure:
-                    raise ActorError(*self._failure) from self._failure[1]
-                if until() if until else not self.unfinished:
-                    return
-                if not await self.clock.advance():
-                    raise DeadlockError(self.waits())
-        finally:
-            tasks = [*self._tasks.values(), *self._killed]
-            for task in tasks:
-                task.cancel()
-            await asyncio.gather(*tasks, return_exceptions=True)
+        tasks = self._tasks
+        self._pacing = pacing = pacing_for(tasks, self.clock)
+        self._connect()
+        with adopting():
+            try:
+                self.network.open(self)
+                for address in self.actors:
+                    tasks.start(address, self._supervise(address))
+                await self._keep_time(pacing, until or (lambda: not self.unfinished))
+            finally:
+                self._pacing = None
+                for life in tasks.lives.values():
+                    tasks.end(life)
+                await pacing.finish()
+                for address in self.down:
+                    self.mailboxes[address].wipe()
+                if self.trace is not None:
+                    self.trace.end()
 
     def waits(self) -> dict[str, str]:
         """What each unfinished actor waits for."""
-        return {
-            address: "a restart" if address in self.down else actor.waiting_for()
-            for address, actor in self.actors.items()
-            if address in self.unfinished
-        }
+        return {address: self._wait_of(address) for address in self.actors if address in self.unfinished}
 
-    def crash(self, address: str) -> None:
-        """Kill an actor's task and empty its mailbox. Messages to it are lost until `restart`.
+    def crash(self, address: str, until: float = 0.0) -> None:
+        """Kill an actor's tasks. It loses what it has not read, and what arrives before `restart`.
 
-        Outages may overlap: the actor is back once each of its crashes has had its restart.
+        Outages may overlap: the actor is back once each of its crashes has had its restart. If the restart
+        is known not to come before `until`, a message that is due sooner counts as lost when it is sent.
         """
+        if address not in self.actors:
+            raise UnknownAddressError(address, self.actors)
         self._outages[address] += 1
-        if address not in self.down:
+        if up := address not in self.down:
             self.down.add(address)
-            self._busy.pop(self.mailboxes[address], None)
-            self.wiped += self.mailboxes[address].close()
-            self._killed = [task for task in self._killed if not task.done()]
-            self._killed.append(self._tasks.pop(address))
-            self._killed[-1].cancel()
+            self.note("crash", actor=address)
+        self.mailboxes[address].close(until)
+        if up:
+            life = self._tasks.lives[address]
+            self._check(life)
+            life.crashed = True
+            self._tasks.end(life)
             self.actors[address].on_crash()
 
     def restart(self, address: str) -> None:
         self._outages[address] = max(self._outages[address] - 1, 0)
         if address in self.down and not self._outages[address]:
             self.down.remove(address)
-            self.mailboxes[address].capacity = self.actors[address].mailbox_size
-            self._start(address)
+            self.mailboxes[address].open()
+            self.note("restart", actor=address)
+            self._tasks.start(address, self._supervise(address))
 
-    def _resume(self) -> None:
-        for mailbox in self._ready:
-            if mailbox.capacity and not mailbox.waiting:  # or it crashed, or restarted too, in this instant
-                self._busy[mailbox] = None
-                mailbox.parking.resume()
-                if mailbox.waiting:
-                    del self._busy[mailbox]
-        self._ready.clear()
+    def note(self, kind: str, **fields: Any) -> None:
+        """Log something that a fault does, and put it in the trace."""
+        log.debug(kind, extra={"time": self.clock.now, **fields})
+        if self.trace is not None:
+            self.trace.note(kind, **fields)
 
-    def _still_busy(self) -> bool:
-        self._busy = {mailbox: None for mailbox in self._busy if not mailbox.waiting}
-        return bool(self._busy)
+    def _connect(self) -> None:
+        clock, network, trace = self.clock, self.network, self.trace
+        send: Send = network.send if trace is None else trace.begin(clock, list(self.actors), network.send)
+        for address, actor in self.actors.items():
+            kind = Mailbox if trace is None else TracedMailbox
+            mailbox = kind(clock, self._tasks, self._ready, actor.mailbox_size, actor.grain)
+            if trace is not None and isinstance(mailbox, TracedMailbox):
+                mailbox.report_to(trace, address)
+            self.mailboxes[address] = mailbox
+            actor.port = Port(clock, mailbox, send, network.cuts, self._watch, self.unfinished.discard)
 
-    def _start(self, address: str) -> None:
-        self._busy[self.mailboxes[address]] = None
-        self._tasks[address] = asyncio.create_task(self._supervise(address), name=address)
+    async def _keep_time(self, pacing: Pacing, finished: Callable[[], bool]) -> None:
+        clock, self._finished = self.clock, False
+        while True:
+            pacing.loop.call_soon(self._resume, finished)
+            await asyncio.sleep(0)
+            await pacing.settle()
+            over = self._failure or self._finished or finished()
+            if not over and (await clock.advance() or await pacing.await_the_outside() or not clock.idle):
+                continue
+            for life in self._tasks.lives.values():
+                self._check(life)
+            if self._failure:
+                raise self._failure
+            if over or finished():
+                return
+            raise DeadlockError(self.waits())
+
+    def _resume(self, finished: Callable[[], bool]) -> None:
+        """Run the tasks that are due. While nothing else wants the loop, go on to the next instants too."""
+        if (pacing := self._pacing) is None:
+            return
+        ready, clock, backlog, holding = self._ready, self.clock, pacing.backlog, pacing.holding
+        timers, before = pacing.real_timers, len(pacing.real_timers)
+        left = _BATCH if backlog is not None and type(clock).advance is Clock.advance else 0
+        try:
+            while True:
+                if ready:
+                    left -= len(ready)
+                    for parking in ready:
+                        parking.resume()
+                    ready.clear()
+                left -= 1
+                # The one thing that the loop has to do in any case is to go on with `_keep_time`.
+                if left < 0 or holding or len(backlog or ()) > 1 or len(timers) > before:
+                    return
+                if finished():
+                    self._finished = True
+                    return
+                if not clock.step():
+                    return
+        except Exception as error:  # of a timer's callback
+            self._fail(error)
 
     async def _supervise(self, address: str) -> None:
+        life = current_life.get()
+        assert life
         try:
             await self.actors[address].run()
-        except Exception as error:
-            self._failure = self._failure or (address, error)
-        self.unfinished.discard(address)
-        self._busy.pop(self.mailboxes[address], None)
+        except (KeyboardInterrupt, SystemExit, GeneratorExit):
+            raise
+        except BaseException as error:  # a CancelledError too, if it comes from a task that the actor awaits
+            if life.over:
+                raise
+            self._fail_actor(address, error)
+        if not life.over:
+            self._check(life)
+            self._tasks.end(life, but=asyncio.current_task())
+            self.unfinished.discard(address)
+            if isinstance(self.clock, RealClock):
+                self.clock.wake()
+
+    def _check(self, life: Life) -> None:
+        if not life.over and (error := unseen_failure(life)):
+            self._fail_actor(life.address, error)
+
+    def _fail_actor(self, address: str, cause: BaseException) -> None:
+        error = ActorError(address, cause)
+        error.__cause__ = cause
+        self._fail(error)
+
+    def _fail(self, error: BaseException) -> None:
+        self._failure = self._failure or error
+        if self._pacing:
+            self._pacing.failed = True
+
+    def _wait_of(self, address: str) -> str:
+        if address in self.down:
+            return "a restart"
+        outside, inside = self._pacing.other_waits(self._tasks.lives[address]) if self._pacing else ([], True)
+        return " and ".join([self.actors[address].waiting_for()] * inside + outside) or "other tasks"

@@ -25,7 +25,10 @@ def test_a_saved_result_still_gives_a_report(folder, kind):
 
 def test_a_saved_problem_scenario_run_and_sweep_still_run(folder):
     assert actornum.load(folder / "problem.json").links == ["l0", "l1"]
-    assert replay(folder / "run").result.rates == pytest.approx(actornum.run(folder / "scenario.toml").rates)
+    again = replay(folder / "run").result
+    assert again.rates == pytest.approx(
+        actornum.run(folder / "scenario.toml", grain=again.settings.grain).rates
+    )
     rows = list(actornum.Sweep(folder / "sweep"))
     assert [row["verdict"] for row in rows] == ["holds", "holds"]
     assert replay(folder / "sweep", row=2).result.verdict == "holds"

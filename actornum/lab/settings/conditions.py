@@ -38,9 +38,9 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
     patience = 3 * max(most_rounds, 10_000) * retry + 2 * sum(outages)
     if settings.patience is not None:
         patience = seconds(settings.patience)
-    timing = Timing(
-        timeout, retry, patience, timeout if settings.grain is None else settings.grain_in_seconds(timeout)
-    )
+    grain = settings.grain_in_seconds(timeout)
+    # A message and its acknowledgement take half of `retry` at most, so this delay causes no repeat.
+    timing = Timing(timeout, retry, patience, grain, ack_delay=0.0 if grain else 0.45 * retry)
     return Conditions(faults, timing, settings.seed, settings.network or Local)
 
 
@@ -48,10 +48,9 @@ def _ample(delays: Sequence[Delay | Slow]) -> float:
     """Twice the longest that these faults hold one message. They add up only where their aims overlap."""
     names = {name for fault in delays for name in fault.names} | {"*"}
     # Of each role, every actor that a name may mean, and one that only `role:*` means.
-    links, sources = (
-        [address(name.removeprefix(address(""))) for name in names]
-        for address in (link_address, source_address)
-    )
+    link, source = link_address(""), source_address("")
+    links = [link + name.removeprefix(link) for name in names if not name.startswith(source)]
+    sources = [source + name.removeprefix(source) for name in names if not name.startswith(link)]
     phases = {phase for fault in delays for phase in listed(fault.phase)} or {""}
     longest = 0.0
     for phase, (senders, receivers) in product(phases, ((links, sources), (sources, links))):

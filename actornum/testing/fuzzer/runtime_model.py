@@ -5,6 +5,7 @@ whole script runs on a real `System`, which must have done just what the model h
 """
 
 import asyncio
+import math
 from collections import Counter
 from typing import Any, NamedTuple
 
@@ -51,14 +52,14 @@ class RuntimeMachine(RuleBasedStateMachine):
         self.mailboxes: dict[str, list[_Delivery]] = {address: [] for address in ADDRESSES}
         self.read: dict[str, list[_Delivery]] = {address: [] for address in ADDRESSES}
         self.counts = Counter[str]()
-        self.crashes: list[dict[str, Any]] = []  # those not yet over; one actor may have several
+        self.restarts = dict.fromkeys(ADDRESSES, 0.0)  # when the last of an actor's crashes ends
         self.cuts: list[dict[str, Any]] = []
         self.sends: dict[str, dict[int, tuple[str, ...]]] = {address: {} for address in ADDRESSES}
         self.script: list[tuple[type[Fault], dict[str, Any]]] = []
 
     @property
     def down(self) -> set[str]:
-        return {crash["actor"] for crash in self.crashes}
+        return {address for address, restart in self.restarts.items() if restart > self.now}
 
     @rule(sender=_ACTORS, receivers=st.lists(_ACTORS, min_size=1, unique=True), delay=st.integers(0, 6))
     def send(self, sender: str, receivers: list[str], delay: int) -> None:
@@ -74,7 +75,10 @@ class RuntimeMachine(RuleBasedStateMachine):
     def deliver(self, seconds: int = 1) -> None:
         self.now += seconds
         for address, deliveries in self.mailboxes.items():
-            self.read[address] += sorted(delivery for delivery in deliveries if delivery.arrival < self.now)
+            arrived = sorted(delivery for delivery in deliveries if delivery.arrival < self.now)
+            read = [delivery for delivery in arrived if delivery.arrival > self.restarts[address]]
+            self.read[address] += read
+            self.counts["lost"] += len(arrived) - len(read)
             deliveries[:] = [delivery for delivery in deliveries if delivery.arrival > self.now]
 
     @rule(side=st.lists(_ACTORS, min_size=1, max_size=2, unique=True), one_way=st.booleans())
@@ -88,17 +92,10 @@ class RuntimeMachine(RuleBasedStateMachine):
         self.cuts.pop(0)["until"] = self.now
         self.deliver(1)
 
-    @rule(address=_ACTORS)
-    def crash(self, address: str) -> None:
-        self.crashes.append(self._begin(Crash, actor=address))
-        self.counts["lost"] += len(self.mailboxes[address])
-        self.mailboxes[address].clear()
-        self.deliver(1)
-
-    @precondition(lambda self: self.crashes)
-    @rule()
-    def restart(self) -> None:
-        self.crashes.pop(0)["until"] = self.now
+    @rule(address=_ACTORS, seconds=st.none() | st.integers(1, 8))
+    def crash(self, address: str, seconds: int | None) -> None:
+        self._begin(Crash, actor=address, until=seconds and self.now + seconds)
+        self.restarts[address] = max(self.restarts[address], self.now + (seconds or math.inf))
         self.deliver(1)
 
     @invariant()
@@ -127,7 +124,7 @@ class RuntimeMachine(RuleBasedStateMachine):
         self.sends[sender][self.now] = tuple(receivers)
         for receiver in () if sender in self.down else receivers:
             self.counts["sent"] += 1
-            if receiver == victim or receiver in self.down or self._cut_off(sender, receiver):
+            if receiver == victim or arrival < self.restarts[receiver] or self._cut_off(sender, receiver):
                 self.counts["lost"] += 1
                 continue
             deliveries = sorted([*self.mailboxes[receiver], _Delivery(arrival, self.now, sender)])

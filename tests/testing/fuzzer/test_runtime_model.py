@@ -21,5 +21,5 @@ def test_a_broken_runtime_is_reported_with_the_steps_that_show_it(monkeypatch):
     with no_litter():
         campaign.model()
     (finding,) = campaign.report.findings
-    assert finding.message.splitlines()[1:] == ["state.crash(address='a')", "state.restart()"]
+    assert finding.message.splitlines()[1:] == ["state.crash(address='a', seconds=1)"]
     assert campaign.report.broken
