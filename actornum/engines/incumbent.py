@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
+from actornum.engines.history import Entry, History
 from actornum.engines.interface import Cost
 from actornum.problem import Problem
 from actornum.problem.utility import Floats, Real
@@ -24,6 +25,7 @@ class Incumbent:
     diverged: bool = False
     unsettled: bool = False  # a part stopped before its refinement was done
     cost: Cost = field(default_factory=Cost)
+    history: History = field(default_factory=History)
     progress: Callable[[int, float], None] = lambda iterations, gap: None
 
     @classmethod
@@ -31,6 +33,11 @@ class Incumbent:
         """Until its part has worked out a gap, a source has an equal share of its tightest link."""
         shares = problem.capacity / (np.diff(problem.routing.indptr) + 1)
         return cls(np.minimum.reduceat(shares[problem.hops], problem.starts[:-1]), np.zeros(len(shares)))
+
+    def checked(self, number: int, entry: Entry) -> None:
+        """A part has worked out its gap, for the time of this number."""
+        self.history.note(number, entry)
+        self.progress(entry.iterations, entry.gap)
 
     def add(self, part: Cost) -> None:
         """Parts run side by side: their messages add up, and the slowest sets the rounds and the time."""

@@ -132,7 +132,8 @@ def _tables(document: Document) -> dict[str, str]:
             tables[f"{key}.csv"] = formats.csv_text(chain([header], rows))
     if document["kind"] == "compare":  # JSON has no infinity, and CSV has
         runs = (
-            run | {key: math.inf for key in ("gap", "overload") if run[key] is None}
+            {key: value for key, value in run.items() if key != "history"}
+            | {key: math.inf for key in ("gap", "overload") if run[key] is None}
             for run in document["runs"]
         )
         tables["runs.csv"] = formats.csv_text(runs)

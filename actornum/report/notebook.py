@@ -13,7 +13,7 @@ from actornum.lab.solve.result import Answer
 from actornum.lab.sweep import results_csv
 from actornum.lab.sweep.result import Sweep
 from actornum.report.figures import comparison, sweep_charts
-from actornum.report.figures.link_utilisation import utilisation_figure
+from actornum.report.figures.gap_history import gap_figure
 from actornum.report.figures.property_counts import property_counts
 from actornum.report.figures.style import own_style
 from actornum.report.figures.suboptimality import convergence
@@ -40,7 +40,7 @@ def plot(result: Displayable) -> Figure:
             case Result():
                 return convergence(result.to_dict(whole=True))
             case Answer():
-                return utilisation_figure(result.to_dict(whole=True))[0]
+                return gap_figure(result.method, result.history, result.settings.gap)  # type: ignore[attr-defined]
             case Comparison():
                 return comparison.figures(result.to_dict())["iterations"]
             case Sweep():

@@ -7,12 +7,14 @@ import numpy as np
 from actornum.engines.array.channels import Channels
 from actornum.engines.array.network import LINKS, SOURCES, ArrayNetwork
 from actornum.engines.array.sums import GossipSums, TreeSums
+from actornum.engines.history import Entry
 from actornum.engines.incumbent import Incumbent, worth_keeping
 from actornum.engines.interface import Conditions
 from actornum.methods.solver import requests
 from actornum.methods.solver.actor import DUAL, SETUP
+from actornum.methods.solver.misuse import InStep, driver_of
 from actornum.methods.solver.programs import Method, SolverOptions
-from actornum.methods.solver.requests import Request, Values, resume
+from actornum.methods.solver.requests import Request, Values
 from actornum.problem import Problem
 
 
@@ -22,16 +24,18 @@ async def run(
     network = ArrayNetwork(problem, conditions, conditions.seed, incumbent.cost)
     source = method.source(options, network.degrees[SOURCES], problem.utilities)
     link = method.link(options, network.degrees[LINKS], problem.capacity[network.used])
-    coroutines, lock_step = (source.run(), link.run()), _LockStep(network, method.name, options, incumbent)
+    lock_step, calls, drivers = _LockStep(network, method.name, options, incumbent), InStep(), []
     try:
+        for program in (source, link):
+            drivers.append(driver_of(program, calls.note))
         with np.errstate(all="ignore"):  # an infinity or a NaN ends up in the gap, where it is judged
             results: tuple[Any, Any] = None, None
-            while any(requests := tuple(map(resume, coroutines, results))):
+            while any(requests := [one.resume(result) for one, result in zip(drivers, results, strict=True)]):
                 results = await lock_step.perform(*requests)
                 await network.let_others_run()
     finally:
-        for coroutine in coroutines:
-            coroutine.close()
+        for driver in drivers:
+            driver.coroutine.close()
         network.close()
 
 
@@ -44,6 +48,7 @@ class _LockStep:
         self.network, self.name, self.target, self.incumbent = network, name, options.gap, incumbent
         self.alive = network.talking
         self.best = np.full(network.count, np.inf)
+        self.checks = 0
         self.last_heard: tuple[Any, ...] = ()  # the replies and the prices, as last acknowledged
         network.elect()
         self.sums = GossipSums(network) if options.gossip else TreeSums(network)
@@ -118,10 +123,10 @@ class _LockStep:
         )
         kept = alive & worth_keeping(gap, self.best, target, diverged)
         self.best = np.where(kept, gap, self.best)
-        incumbent.rates = np.where(network.spread(SOURCES, kept), rates, incumbent.rates)
-        incumbent.prices[network.used] = np.where(
-            network.spread(LINKS, kept), check.value, incumbent.prices[network.used]
-        )
+        prices = incumbent.prices.copy()
+        prices[network.used] = np.where(network.spread(LINKS, kept), check.value, prices[network.used])
+        rates = np.where(network.spread(SOURCES, kept), rates, incumbent.rates)
+        incumbent.rates, incumbent.prices = rates, prices  # at once, since Ctrl-C may come at any time
         incumbent.overload = max(
             incumbent.overload, float(np.where(network.spread(LINKS, alive), check.overload, 0.0).max())
         )
@@ -129,6 +134,8 @@ class _LockStep:
         incumbent.diverged |= bool((alive & diverged).any())
         incumbent.capped |= bool((alive & last & (self.best > target)).any())
         incumbent.unsettled |= bool((alive & last & ~network.by_part(LINKS, check.settled)).any())
-        incumbent.progress(int(iterations[alive].max()), float(gap[alive].max()))
+        rounds = (int(np.max(sum(network.hops.values()))) + 1) // 2
+        incumbent.checked(self.checks, Entry(int(iterations[alive].max()), rounds, float(gap[alive].max())))
+        self.checks += 1
         self.alive = alive & ~last
         network.let_talk(self.alive)

@@ -17,16 +17,17 @@ from actornum.lab.compare.tuning import tune
 from actornum.lab.logs import log
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Folder
-from actornum.lab.settings import scenario
-from actornum.lab.settings.plugins import CUSTOM
-from actornum.lab.settings.validation import fields_of, to_table
-from actornum.lab.solve.job import SolveJob, warn_if_slow
+from actornum.lab.settings import plugins, scenario
+from actornum.lab.settings.validation import fields_of
+from actornum.lab.solve.duration import seconds_on_actors, warn_if_slow
+from actornum.lab.solve.job import SolveJob
 from actornum.lab.solve.result import Answer
 from actornum.lab.solve.settings import SolveSettings, Solving
 from actornum.methods.solver import METHODS, Method
 from actornum.problem import Problem
 from actornum.runtime.seeds import stream
 from actornum.workers import pool
+from actornum.workers.child import cores
 
 
 class Entrant(NamedTuple):
@@ -68,13 +69,15 @@ def compare(
 ) -> Comparison:
     """Run every method on `input`, or without it on the random networks of the paper's section VI.
 
-    The keywords are the flags of `actornum compare`. `methods` of your own join the built-in ones.
-    `progress(done, runs)` is called after each run. On Ctrl-C, the KeyboardInterrupt has the finished
-    runs as its `result`.
+    The keywords are the flags of `actornum compare`. Your own `methods`, and those of a `plugin`, join the
+    built-in ones. `progress(done, runs)` is called after each run. On Ctrl-C, or if the workers are lost,
+    the exception has the finished runs as its `result`, and `out` has them too.
     """
     pool.check(jobs, scheduler)
-    entrants = _entrants(methods)
-    problem, chosen, name = scenario.prepare(CompareSettings, input, settings, RunSettings)
+    with plugins.using(settings.pop("plugin", None)):
+        own = _own_methods(methods)
+        problem, chosen, name = scenario.prepare(CompareSettings, input, settings, RunSettings)
+    entrants = [*ENTRANTS, *map(Entrant, own)]
     given = [key for key in STUDY if getattr(chosen, key) is not None]
     if study := input is None or (bool(given) and _names_no_input(input)):
         chosen = msgspec.structs.replace(chosen, **{key: STUDY[key] for key in STUDY if key not in given})
@@ -86,13 +89,8 @@ def compare(
     tasks = [Task(i, each, entrant, chosen) for i, (_, each) in enumerate(networks) for entrant in entrants]
     for task in tasks[:: len(entrants)]:
         _job(task, None, 1)  # refuses bad input before any work
-    warn_if_slow(sum(len(each.hops) for _, each in networks), chosen, "subgradient")
-    # Objects from the caller's script cannot be sent to another process.
-    table = to_table(chosen)
-    if methods or problem.utilities.custom or chosen.network or {"kind": CUSTOM} in table["faults"]:
-        if scheduler:
-            raise InputError("methods, utilities, faults and networks of your own cannot go to a scheduler")
-        jobs = 1
+    seconds = sum(seconds_on_actors(task.problem, chosen, task.entrant.method.name) for task in tasks)
+    warn_if_slow(f"{len(tasks):,} runs", seconds / min(jobs or cores(), len(networks)))
     folder = None if out is None else saving.claim_folder(out)
     rows: list[Row] = []
 
@@ -106,6 +104,7 @@ def compare(
             ],
             runs=sorted(rows, key=lambda row: (row.network, order.index(row.entrant))),
             interrupted=interrupted,
+            methods=tuple(own),
             settings=chosen,
             problem=None if study else problem,
         )
@@ -117,11 +116,15 @@ def compare(
         with closing(pool.imap(perform, tasks, jobs, scheduler)) as results:
             for row in results:
                 rows.append(row)
-                log.info("compared", **msgspec.structs.asdict(row))
+                log.info("compared", **{key: getattr(row, key) for key in fields_of(Row) if key != "history"})
                 if progress:
                     progress(len(rows), len(tasks))
     except KeyboardInterrupt:
         raise Interrupted(finish(True)) from None
+    except InputError as error:
+        if rows:  # else an earlier result in the folder is worth more
+            error.result = finish(True)  # type: ignore[attr-defined]
+        raise
     return finish(False)
 
 
@@ -163,6 +166,7 @@ def perform(task: Task) -> Row:
         iterations=sum(answer.iterations.values()),
         rounds=sum(answer.rounds.values()),
         messages=answer.messages["sent"],
+        history=answer.history,
     )
 
 
@@ -173,15 +177,18 @@ def _job(task: Task, stepsize: float | str | None, cap: int) -> SolveJob:
     return SolveJob(scenario.Prepared(task.problem, settings, f"network {task.network}"))
 
 
-def _entrants(methods: Sequence[Method]) -> list[Entrant]:
-    entrants = list(ENTRANTS)
-    for method in methods if isinstance(methods, list | tuple) else [methods]:
+def _own_methods(methods: Sequence[Method]) -> list[Method]:
+    """Those given, and those of the plugins in use."""
+    own, taken = [], {name for entrant in ENTRANTS for name in (entrant.name, entrant.method.name)}
+    given = list(methods) if isinstance(methods, list | tuple) else [methods]
+    for method in given + [one for one in plugins.in_use(plugins.METHOD).values() if one not in given]:
         if not isinstance(method, Method):
             raise InputError(f"methods takes Method objects of your own, not {quote(method)}")
-        if any(method.name in (entrant.name, entrant.method.name) for entrant in entrants):
+        if method.name in taken:
             raise InputError(f"two methods have the name {quote(method.name)}")
-        entrants.append(Entrant(method))
-    return entrants
+        own.append(method)
+        taken.add(method.name)
+    return own
 
 
 def _names_no_input(input: Any) -> bool:

@@ -7,6 +7,8 @@ from typing import Any
 import msgspec
 
 from actornum.lab.result import SavedResult
+from actornum.lab.settings import plugins
+from actornum.methods.solver import Method
 
 
 class Row(msgspec.Struct, frozen=True, kw_only=True):
@@ -24,6 +26,7 @@ class Row(msgspec.Struct, frozen=True, kw_only=True):
     iterations: int  # as the paper counts them: primal and dual
     rounds: int  # all of them, consensus included
     messages: int
+    history: list[dict[str, Any]] = msgspec.field(default_factory=list)  # as in an answer
 
 
 class Comparison(SavedResult, frozen=True, kw_only=True):
@@ -33,9 +36,14 @@ class Comparison(SavedResult, frozen=True, kw_only=True):
     networks: list[dict[str, Any]]
     runs: list[Row]
     interrupted: bool
+    methods: tuple[Method, ...] = ()  # the user's own
 
     def __repr__(self) -> str:
         return f"<Comparison: {len(self.runs)} runs on {len(self.networks)} networks>"
+
+    @property
+    def plugins(self) -> list[str]:
+        return list(dict.fromkeys([*super().plugins, *plugins.needed(self.methods)]))
 
     @property
     def summary(self) -> dict[str, dict[str, Any]]:
@@ -47,10 +55,15 @@ class Comparison(SavedResult, frozen=True, kw_only=True):
 
     def table(self) -> list[dict[str, Any]]:
         """A record for each run, as in runs.csv."""
-        return [msgspec.structs.asdict(row) for row in self.runs]
+        records = map(msgspec.structs.asdict, self.runs)
+        return [{key: value for key, value in run.items() if key != "history"} for run in records]
 
     def _fields(self, whole: bool) -> dict[str, Any]:
-        return {"summary": self.summary} | super()._fields(whole)
+        return (
+            {"summary": self.summary}
+            | super()._fields(whole)
+            | {"methods": [one.name for one in self.methods]}
+        )
 
 
 def _summarize(rows: list[Row]) -> dict[str, Any]:

@@ -1,6 +1,5 @@
 """`solve` and `solve_async`, and the job behind them."""
 
-import warnings
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -8,9 +7,10 @@ import msgspec
 import numpy as np
 
 from actornum.engines.array import programs as array
+from actornum.engines.history import Entry
 from actornum.engines.incumbent import Incumbent
 from actornum.engines.interface import Cost, Part
-from actornum.errors import InputError, InputWarning, quote
+from actornum.errors import InputError, quote
 from actornum.formats.gc_pause import gc_paused
 from actornum.lab.job import Job, Watcher
 from actornum.lab.logs import log
@@ -20,16 +20,14 @@ from actornum.lab.settings import plugins
 from actornum.lab.settings.conditions import conditions_of
 from actornum.lab.settings.scenario import Prepared, prepare
 from actornum.lab.solve import on_actors
+from actornum.lab.solve.duration import seconds_on_actors, warn_if_slow
 from actornum.lab.solve.result import Answer, judge
-from actornum.lab.solve.settings import SolveSettings, Solving
+from actornum.lab.solve.settings import SolveSettings
 from actornum.methods.solver import Method
 from actornum.methods.solver.actor import GOSSIP_ERROR, PHASES
-from actornum.methods.solver.programs import SolverOptions
+from actornum.methods.solver.programs import MethodError, SolverOptions
 from actornum.problem import Problem
-
-# Messages that a source–link pair typically costs, and how many the actors move in a minute.
-_TRAFFIC = {"newton-cg": 500, "newton": 10_000, "diagonal": 1500, "subgradient": 60_000}
-_GOSSIP_TRAFFIC, _A_MINUTE = 50_000, 10e6
+from actornum.runtime import ActorError
 
 
 class Progress(NamedTuple):
@@ -62,7 +60,10 @@ async def solve_async(
 def _job(input: Any, out: Folder | None, progress: Watcher | None, settings: dict[str, Any]) -> "SolveJob":
     prepared = prepare(SolveSettings, input, settings, RunSettings)
     job = SolveJob(prepared, out, progress)
-    warn_if_slow(len(prepared.problem.hops), prepared.settings, job.method.name)
+    problem, chosen, method = job.problem, job.settings, job.method.name
+    warn_if_slow(
+        f"{method} on {len(problem.hops):,} source–link pairs", seconds_on_actors(problem, chosen, method)
+    )
     return job
 
 
@@ -91,6 +92,14 @@ class SolveJob(Job[SolveSettings, Answer]):
         self._incumbent.progress = self._on_check
         _check_range(problem, self._incumbent.rates)
 
+    async def _work(self) -> None:
+        try:
+            await super()._work()
+        except ActorError as error:
+            if isinstance(error.__cause__, MethodError):  # the same on every engine
+                raise error.__cause__.with_traceback(None) from None
+            raise
+
     async def on_arrays(self) -> None:
         await array.run(self.problem, self.method, self._options, self.conditions, self._incumbent)
 
@@ -107,6 +116,7 @@ class SolveJob(Job[SolveSettings, Answer]):
         with gc_paused():
             rates, prices, gap, status, reason = judge(problem, incumbent, self.settings.gap, interrupted)
             log.info("solve ended", method=self.method.name, status=status, gap=gap)
+            last = Entry(cost.rounds["dual"], cost.rounds.total(), gap)
             return Answer(
                 status=status,
                 reason=reason,
@@ -121,6 +131,7 @@ class SolveJob(Job[SolveSettings, Answer]):
                 unreachable=cost.unreachable,
                 rates=dict(zip(problem.sources, rates.tolist(), strict=True)),
                 prices=dict(zip(problem.links, prices.tolist(), strict=True)),
+                history=[entry._asdict() for entry in incumbent.history.ending_in(last)],
                 transport=self.transport,
                 input=self.name,
                 settings=self.settings,
@@ -130,18 +141,6 @@ class SolveJob(Job[SolveSettings, Answer]):
     def _on_check(self, iterations: int, gap: float) -> None:
         log.info("check", iterations=iterations, gap=gap)
         self.progress(Progress(iterations, gap))
-
-
-def warn_if_slow(pairs: int, settings: Solving, method: str) -> None:
-    traffic = min(_TRAFFIC.get(method, _TRAFFIC["diagonal"]), 10 * settings.max_iterations)
-    traffic += _GOSSIP_TRAFFIC * (settings.aggregate == "gossip")
-    if settings.engine == "actors" and pairs * traffic > _A_MINUTE:
-        warnings.warn(
-            f"{method} on {pairs:,} source–link pairs may take minutes on actors; "
-            "--engine array is far faster",
-            InputWarning,
-            stacklevel=4,
-        )
 
 
 def _check_range(problem: Problem, shares: Any) -> None:

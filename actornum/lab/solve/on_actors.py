@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
+from actornum.engines.history import Entry
 from actornum.engines.incumbent import Incumbent, worth_keeping
 from actornum.engines.interface import Cost, Part
 from actornum.methods.addresses import link_address, source_address
 from actornum.methods.solver.actor import Checked, make_actors
+from actornum.methods.solver.misuse import Call, InStep
 from actornum.methods.solver.programs import Method, SolverOptions
 from actornum.problem import Problem
 from actornum.problem.utility import Floats
@@ -34,8 +36,12 @@ class _Collector:
     incumbent: Incumbent
     best: float = math.inf
     checks: dict[int, dict[str, Checked]] = field(default_factory=dict)  # by number, until all have reported
+    calls: InStep = field(default_factory=InStep)
 
-    def note(self, address: str, time: float, event: Checked) -> None:
+    def note(self, address: str, time: float, event: Checked | Call) -> None:
+        if isinstance(event, Call):
+            self.calls.note(event)
+            return
         incumbent, reports = self.incumbent, self.checks.setdefault(event.number, {})
         reports[address] = event
         incumbent.overload = max(incumbent.overload, event.overload)
@@ -52,4 +58,5 @@ class _Collector:
         incumbent.diverged |= event.diverged
         incumbent.capped |= event.last and self.best > self.target
         incumbent.unsettled |= event.last and not event.settled
-        incumbent.progress(event.iterations, event.gap)
+        hops = max(report.hops for report in reports.values())
+        incumbent.checked(event.number - 1, Entry(event.iterations, math.ceil(hops / 2), event.gap))

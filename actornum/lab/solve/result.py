@@ -30,6 +30,7 @@ class Answer(EngineResult, frozen=True, kw_only=True):
     overload: float
     iterations: dict[str, int]
     prices: dict[str, float]
+    history: list[dict[str, Any]] = msgspec.field(default_factory=list)
 
     def __repr__(self) -> str:
         return f"<Answer: {self.status}, utility {self.utility:.9g}, gap {self.gap:.3g}, by {self.method}>"

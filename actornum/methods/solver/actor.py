@@ -5,15 +5,16 @@ serves the same request again and hears what it heard before, and the program go
 """
 
 import math
-from collections.abc import Coroutine, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
 from actornum.methods.solver import requests
+from actornum.methods.solver.misuse import driver_of
 from actornum.methods.solver.programs import Method, Program, SolverOptions, Source
-from actornum.methods.solver.requests import Fold, Request, Values, resume
+from actornum.methods.solver.requests import Driver, Fold, Request, Values
 from actornum.problem import Problem
 from actornum.protocols.gossip import Gossip
 from actornum.protocols.reliable import Timing
@@ -47,6 +48,7 @@ class Checked(NamedTuple):
     diverged: bool
     last: bool
     settled: bool = True
+    hops: int = 0  # of every phase
 
 
 class ProgramActor(SpanningTreeActor):
@@ -57,20 +59,20 @@ class ProgramActor(SpanningTreeActor):
         self._size = 0
         self._checks = 0
         self._last_heard: dict[str, Numbers] = {}
-        self._coroutine: Coroutine[Any, Any, None] | None = None
+        self._driver: Driver | None = None
         self._request: Request | None = None
 
     async def run(self) -> None:
         with np.errstate(all="ignore"):  # an infinity or a NaN ends up in the gap, where it is judged
-            if self._coroutine is None:
+            if self._driver is None:
                 await self.elect()
                 if self._gossip_rounds:
                     self._size = round((await self.reduce(AGREE, (1.0,)))[0])
                 self.next_step()
-                self._coroutine = self.program.run()
-                self._request = resume(self._coroutine, None)
+                self._driver = driver_of(self.program, self.report)
+                self._request = self._driver.resume(None)
             while self._request is not None:
-                self._request = resume(self._coroutine, await self._perform(self._request))
+                self._request = self._driver.resume(await self._perform(self._request))
         await self.linger()
 
     async def _perform(self, request: Request) -> object:
@@ -81,7 +83,8 @@ class ProgramActor(SpanningTreeActor):
             case requests.Checkpoint(value, gap, steps, iterations, overload, diverged, last, settled):
                 self._checks += 1
                 numbers = float(value), float(gap), int(steps), int(iterations), float(overload)
-                self.report(Checked(self._checks, *numbers, bool(diverged), bool(last), bool(settled)))
+                flags = bool(diverged), bool(last), bool(settled)
+                self.report(Checked(self._checks, *numbers, *flags, self.hops.total()))
                 return bool(last)
             case requests.Tell(values, dual):
                 self.tell(DUAL if dual else SETUP, _plain(values))

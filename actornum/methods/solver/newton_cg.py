@@ -7,6 +7,10 @@ The common target is a tenth of the mean of these complementarity products. A pr
 s·U'(s), which can differ between sources by many orders, so each also has a floor in its own scale.
 A product at its floor is left out of the mean. The target can then fall on toward the smaller scales,
 without driving the slacks of the larger ones into rounding.
+
+Under a nearly linear utility the optimal rate can be too small for a float. A rate that heads there
+holds back every step, and then underflows. If one gets that far, the part starts again, and every source
+keeps a multiplier.
 """
 
 import numpy as np
@@ -21,6 +25,8 @@ RESIDUAL = 0.3  # conjugate gradients stop once each link's residual is under th
 FLOOR = 0.01  # of a product: times the gap that is asked for, times the least s·U'(s) among its sources
 ROUNDING = 1e-14  # of the capacity: no slack is aimed lower
 MOST_PASSES = 2000  # in one step
+VANISHING = 1e-290  # a rate that is about to underflow
+AGAIN = 1e300  # the error by which its source asks all to start again
 
 
 class _ConjugateGradients:
@@ -77,17 +83,21 @@ class _Source(Source):
         (rate,) = (share,) = await self.hear(min)
         await self.tell(rate)
         payment, links = await self.reduce((rate * utility.slope(rate), 0.0))
-        multiplier = bounded * (payment / links / rate)
+        first = payment / links / rate
+        multiplier = bounded * first
+        again: Real = False
         while True:
             slope = utility.slope(rate)
             decay = slope / -utility.curvature(rate)  # the change of rate over which the slope falls by e
-            scale = slope * np.maximum(rate, bounded * np.minimum(decay, share))
+            scale = slope * np.maximum(rate, np.where(again, share, bounded * np.minimum(decay, share)))
             await self.tell(scale, rate)
             price, factor = await self.hear(sum, min)
             rate = rate * factor
             offer, product, floor = slope + multiplier, multiplier * rate, FLOOR * self.plan.gap * scale
             mismatch = np.log(offer / price)
             error = np.maximum(abs(mismatch), product / scale)
+            vanishing = (rate < VANISHING) | (decay < VANISHING * slope)
+            error = np.where(vanishing & np.logical_not(again), AGAIN, error)
             check = await self.certify(rate, price, _unsettled(product, floor), error)
             if check.over:
                 return
@@ -100,6 +110,9 @@ class _Source(Source):
             )
             multiplier = _moved(multiplier, centering - multiplier * move / rate)
             rate = rate + stepsize * move
+            if np.any(now := self.largest_error == AGAIN):
+                rate, multiplier = np.where(now, share, rate), np.where(now, first, multiplier)
+                again, bounded = again | now, bounded | now
             self.steps += 1
 
     async def _find_move(self, rate: Real, move: Real, inverse: Real) -> tuple[Real, Real]:
@@ -124,6 +137,7 @@ class _Link(Link):
         slack = self.capacity - load
         payment, links = await self.reduce((0.0, 1.0))
         price = payment / links / slack
+        first = price, slack
         while True:
             scale, load = await self.hear(min, sum)
             slack, factor = corrected(slack, self.capacity, load)
@@ -138,6 +152,8 @@ class _Link(Link):
                 slack, slack / price, _target(check, floor) / price - slack
             )
             price, slack = _moved(price, change), slack - growth
+            if np.any(now := self.largest_error == AGAIN):
+                price, slack = np.where(now, first[0], price), np.where(now, first[1], slack)
             self.steps += 1
 
     async def _find_change(self, slack: Real, inverse: Real, centering: Real) -> tuple[Real, Real]:

@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from actornum.errors import InputError, quote
 from actornum.methods.solver import certificate
 from actornum.methods.solver.requests import Checkpoint, Fold, Going, Hear, Lead, Reduce, Reply, Tell, Values
 from actornum.problem.utility import Real, Utility
@@ -26,6 +27,10 @@ class SolverOptions:
     stepsize: float | Literal["safe"] | None = None
     refine: bool = True
     gossip: bool = False  # sums go by gossip, and not over the tree
+
+
+class MethodError(InputError, RuntimeError):
+    """A method of the user's own misuses this interface. The message says what to write."""
 
 
 class Check(NamedTuple):
@@ -43,8 +48,8 @@ class Program(ABC):
         self.steps: Real = 0  # primal steps; a method that takes any counts them here
         self.iterations: Real = 0  # dual iterations, counted by `iterate` and `hear`
         self.overload: Real = 0.0  # the largest load/capacity − 1 that this link has seen
+        self.largest_error: Real = np.inf  # that any actor gave to the last `certify`
         self._talking: Real = True
-        self._heard_once = False
         self._cut_rounds: Real = 0  # rounds since the last check that were counted, but that the network cut
         self._limit: Real = plan.max_iterations
 
@@ -79,9 +84,6 @@ class Program(ABC):
         return going
 
     def _plan_rounds(self, best_effort: Real) -> Real:
-        if not self._heard_once and np.any(best_effort):
-            raise ValueError("the first `iterate` needs a count of zero: nothing has been heard yet")
-        self._heard_once = True
         self.iterations = self.iterations + (best_effort + 1) * self._talking
         return best_effort
 
@@ -92,7 +94,7 @@ class Program(ABC):
         )
         # Actors may be cut at different rounds, and all need one count: that of whoever ran the most.
         self.iterations = np.maximum(self.iterations + np.fmin(cut, 0), 0).astype(int)
-        self._cut_rounds = 0
+        self._cut_rounds, self.largest_error = 0, error
         plan, gap = self.plan, excess / payment
         certified, settled = gap <= plan.gap, (error <= math.sqrt(plan.gap)) | (not plan.refine)
         # The gap is all that is promised, so refining beyond it gets only so much work.
@@ -179,3 +181,14 @@ class Method:
     name: str
     source: type[Source]
     link: type[Link]
+
+    def __post_init__(self) -> None:
+        form = 'write Method("name", MySource, MyLink), with subclasses of Source and of Link'
+        if not isinstance(self.name, str):
+            raise MethodError(f"a Method's name must be text, not {quote(self.name)}; {form}")
+        for given, base in ((self.source, Source), (self.link, Link)):
+            if not (isinstance(given, type) and issubclass(given, base)):
+                found = getattr(given, "__name__", None) or quote(given)
+                raise MethodError(f"method {quote(self.name)}: {found} is no {base.__name__} class; {form}")
+            if "run" in given.__abstractmethods__:
+                raise MethodError(f"{given.__name__} has no program; give it `async def run(self):`")

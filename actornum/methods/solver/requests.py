@@ -69,12 +69,16 @@ class Checkpoint(Request):
     settled: Real
 
 
-def resume(coroutine: Coroutine[Any, Any, None], result: object) -> Request | None:
-    """Hand a program the result of its last request, and return its next. None once it has ended."""
-    try:
-        request = coroutine.send(result)
-    except StopIteration:
-        return None
-    if not isinstance(request, Request):
-        raise TypeError("a program may await only the methods of Source and Link")
-    return request
+class Driver:
+    """Runs a program from each request to the next."""
+
+    def __init__(self, coroutine: Coroutine[Any, Any, None]) -> None:
+        self.coroutine = coroutine
+
+    def resume(self, result: object) -> Request | None:
+        """Hand the program the result of its last request, and return its next. None once it has ended."""
+        try:
+            request: Request = self.coroutine.send(result)
+        except StopIteration:
+            return None
+        return request

@@ -1,58 +1,85 @@
-"""The two figures of the paper's section VI."""
+"""The figures of `compare`: the two of the paper's section VI, and how the gap falls."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from actornum.errors import printable
 from actornum.lab.saving import Document
+from actornum.report.figures.gap_history import gaps_of_comparison
+from actornum.report.figures.method_colours import method_colours
+from actornum.report.figures.style import legend, panels, plain
 
-_COLOURS = {"newton": "#1f4e79", "newton-cg": "#1b9e77", "subgradient": "#d95f02", "diagonal": "#7570b3"}
+Styles = Mapping[str, Mapping[str, Any]]  # by entrant
+_SHORT: dict[str, Any] = {"ms": 8, "clip_on": False, "label": "fell short of the gap"}
 
 
 def figures(document: Document) -> dict[str, Figure]:
-    """Figure 1, the iterations on each network, and Figure 2, their histogram."""
-    drawn = {name: Figure(figsize=(9, 4.6), layout="constrained") for name in ("iterations", "histogram")}
-    by_network, histogram = (figure.subplots() for figure in drawn.values())
-    counts = [max(run["iterations"], 1) for run in document["runs"]] or [1]
-    bins = 10 ** (np.arange(math.floor(5 * math.log10(min(counts))), 5 * math.log10(max(counts)) + 1.1) / 5)
-    for entrant in document["summary"]:
-        runs = [run for run in document["runs"] if run["entrant"] == entrant]
-        tuned, colour = entrant.endswith(", tuned"), _COLOURS.get(runs[0]["method"], "#666666")
-        style: dict[str, Any] = {
-            "color": colour,
-            "linestyle": "--" if tuned else "-",
-            "label": printable(entrant),
+    """By the names of their files. A result of format 1 has no histories, and so no `gap`."""
+    methods = {run["entrant"]: run["method"] for run in document["runs"]}
+    colours = method_colours(methods.values())
+    styles = {
+        entrant: {
+            "color": colours[method],
+            "linestyle": "--" if entrant.endswith(", tuned") else "-",
+            "label": plain(entrant),
         }
-        networks, iterations = (
-            [run["network"] + 1 for run in runs],
-            [max(run["iterations"], 1) for run in runs],
-        )
-        by_network.plot(
-            networks, iterations, marker="o", ms=4, mfc="white" if tuned else colour, lw=1, **style
-        )
-        histogram.hist(iterations, bins.tolist(), color=colour, alpha=0.12)
-        histogram.hist(iterations, bins.tolist(), histtype="step", lw=1.6, **style)
-    if short := [run for run in document["runs"] if run["status"] != "optimal"]:
-        places = [run["network"] + 1 for run in short], [max(run["iterations"], 1) for run in short]
-        by_network.plot(*places, "kx", ms=8, label="fell short of the gap")
-        histogram.plot(places[1], [0] * len(short), "kx", ms=8, clip_on=False, label="fell short of the gap")
-    label = f"primal and dual iterations to gap {document['settings']['gap']:g}"
-    by_network.set(yscale="log", xlabel="network", ylabel=label, xlim=(0.5, len(document["networks"]) + 0.5))
-    by_network.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    histogram.set(xscale="log", xlabel=label, ylabel="networks")
-    histogram.yaxis.set_major_locator(MaxNLocator(integer=True))
-    for axes in (by_network, histogram):
-        _finish(axes)
+        for entrant, method in methods.items()
+    }
+    drawn = {"iterations": _by_network(document, styles), "histogram": _histograms(document, styles)}
+    if document["runs"] and all(run.get("history") for run in document["runs"]):
+        drawn["gap"] = gaps_of_comparison(document, styles)
     return drawn
 
 
-def _finish(axes: Axes) -> None:
-    axes.grid(alpha=0.25)
-    if axes.get_legend_handles_labels()[0]:
-        for text in axes.legend(fontsize=9, loc="upper left", bbox_to_anchor=(1, 1)).get_texts():
-            text.set_parse_math(False)
+def _by_network(document: Document, styles: Styles) -> Figure:
+    figure, (axes,) = panels(4.8)
+    for entrant, style in styles.items():
+        runs = [run for run in document["runs"] if run["entrant"] == entrant]
+        face = "white" if style["linestyle"] == "--" else style["color"]
+        axes.plot(
+            [run["network"] + 1 for run in runs], _counts(runs), marker="o", ms=4, mfc=face, lw=1, **style
+        )
+    if short := _short(document["runs"]):
+        axes.plot([run["network"] + 1 for run in short], _counts(short), "kx", **_SHORT)
+    axes.set(yscale="log", xlabel="network", ylabel=_label(document))
+    axes.set_xlim(0.5, len(document["networks"]) + 0.5)
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    legend(figure)
+    return figure
+
+
+def _histograms(document: Document, styles: Styles) -> Figure:
+    """A row for each entrant, on one axis."""
+    rows = max(len(styles), 1)
+    figure, made = panels(1.0 + 0.55 * rows, rows, sharex=True, sharey=True)
+    counts = _counts(document["runs"]) or [1]
+    low, high = (8 * math.log10(end(counts)) for end in (min, max))
+    bins = (10 ** (np.arange(math.floor(low), high + 1.1) / 8)).tolist()
+    for axes, (entrant, style) in zip(made, styles.items(), strict=False):
+        runs = [run for run in document["runs"] if run["entrant"] == entrant]
+        pale = style["linestyle"] == "--"
+        axes.hist(_counts(runs), bins, color=style["color"], alpha=0.55 if pale else 1, ec="white", lw=0.5)
+        if short := _short(runs):
+            axes.plot(_counts(short), [0] * len(short), "kx", **_SHORT)
+        axes.set_ylabel(style["label"], rotation=0, ha="right", va="center", size=9)
+        axes.yaxis.set_major_locator(MaxNLocator(2, integer=True))
+    made[0].set_title("networks", loc="left", size=9)
+    made[-1].set(xscale="log", xlabel=_label(document))
+    legend(figure)
+    return figure
+
+
+def _counts(runs: list[Any]) -> list[int]:
+    return [max(run["iterations"], 1) for run in runs]
+
+
+def _short(runs: list[Any]) -> list[Any]:
+    return [run for run in runs if run["status"] != "optimal"]
+
+
+def _label(document: Document) -> str:
+    return f"primal and dual iterations to gap {document['settings']['gap']:g}"

@@ -38,9 +38,14 @@ def compare_page(document: Document, folder: Path) -> Page:
     counts = "Iterations are primal and dual, as in the paper. Rounds and messages include consensus."
     caption = f"{counts} ≥ marks a figure that includes runs that fell short."
     blocks: list[Picture | Table] = [Table("The methods", caption, header, rows, range(1, len(header) - 1))]
-    titles = {"iterations": "Iterations on each network", "histogram": "Their distribution"}
-    for name, figure in figures(document).items():
-        blocks.append(Picture(name, titles.get(name, name), "", figure))
+    which = "For each method, the run with its median number of rounds. " * (len(networks) > 1)
+    titles = {
+        "gap": ("How the gap falls", f"{which}A dot is a check of the gap, which costs rounds."),
+        "iterations": ("Iterations on each network", ""),
+        "histogram": ("Their distribution", ""),
+    }
+    drawn = figures(document)
+    blocks += [Picture(name, *words, drawn[name]) for name, words in titles.items() if name in drawn]
     blocks.append(sections.settings(document))
     purpose = "Run it again, with the faults under Settings:" if settings["faults"] else "Run it again:"
     notes = [f"By the means, {finding}." for finding in compare.findings(document)]

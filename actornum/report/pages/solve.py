@@ -5,6 +5,7 @@ from pathlib import Path
 
 from actornum.lab.saving import Document
 from actornum.lab.solve.settings import SolveSettings
+from actornum.report.figures.gap_history import gap_figure
 from actornum.report.figures.link_utilisation import utilisations
 from actornum.report.pages import sections
 from actornum.report.pages.page import Page, Picture, Table, number
@@ -34,6 +35,9 @@ def solve_page(document: Document, folder: Path) -> Page:
         Table("Prices", caption, ["Link", "Price", "Load"], rows, [1, 2]),
         sections.settings(document),
     ]
+    if history := document.get("history"):  # format 1 has none
+        figure = gap_figure(document["method"], history, document["settings"]["gap"])
+        blocks.insert(1, Picture("gap", "How the gap fell", "A dot is a check of the gap.", figure))
     work = f"{counted(iterations['primal'], 'primal step')}, {counted(iterations['dual'], 'dual iteration')}"
     about = {
         **sections.setting(document),

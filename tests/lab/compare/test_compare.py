@@ -15,6 +15,7 @@ from actornum.lab.settings import scenario
 from actornum.lab.solve.job import solve
 from actornum.methods.solver import METHODS, Method
 from actornum.report.figures.comparison import figures
+from actornum.report.figures.method_colours import method_colours
 from actornum.report.pages.sections import command_line
 from actornum.report.text import compare as report
 
@@ -54,6 +55,7 @@ def test_each_row_is_what_solve_gives_with_that_stepsize(capped):
         )
         assert (row.status, row.gap, row.messages) == (answer.status, answer.gap, answer.messages["sent"])
         assert row.iterations == answer.iterations["primal"] + answer.iterations["dual"]
+        assert row.history == answer.history
         assert row.rounds == sum(answer.rounds.values()) > row.dual
 
 
@@ -69,8 +71,10 @@ def test_a_capped_run_stays_in_the_table_and_the_figures_marked(capped):
     row = next(row for row in report.table(document) if row[0] == "subgradient, safe")
     assert (row[1], row[2], row[-1]) == ("0/1", "≥60", "1 capped")
     assert not any(line.startswith("newton against") for line in report.findings(document))
-    for figure in figures(document).values():
-        assert "fell short of the gap" in figure.axes[0].get_legend_handles_labels()[1]
+    for name in ("iterations", "histogram"):
+        assert "fell short of the gap" in [
+            text.get_text() for text in figures(document)[name].legends[0].texts
+        ]
 
 
 def test_worker_processes_give_the_same_rows():
@@ -96,7 +100,7 @@ def test_ctrl_c_keeps_the_finished_runs(tmp_path):
     assert "interrupted" in report.describe(json.loads((tmp_path / "result.json").read_text()))
 
 
-def test_the_command_saves_both_figures_and_can_be_repeated_from_its_result(tmp_path):
+def test_the_command_saves_its_figures_and_can_be_repeated_from_its_result(tmp_path):
     flags = [f"--{key.replace('_', '-')}={value}" for key, value in TINY_STUDY.items()]
     first = CliRunner().invoke(cli, ["compare", *flags, "--jobs=1", "--out", str(tmp_path)])
     assert first.exit_code == 0
@@ -106,6 +110,7 @@ def test_the_command_saves_both_figures_and_can_be_repeated_from_its_result(tmp_
         "runs.csv",
         "iterations.png",
         "histogram.png",
+        "gap.png",
     }
     document = json.loads((tmp_path / "result.json").read_text())
     again = CliRunner().invoke(
@@ -117,3 +122,33 @@ def test_the_command_saves_both_figures_and_can_be_repeated_from_its_result(tmp_
 def test_the_studys_settings_do_not_go_with_an_input():
     with pytest.raises(InputError, match="density is for the random networks"):
         compare(SMALL, density=0.5)
+
+
+def test_a_plugins_method_runs_on_workers_and_is_in_the_command(tmp_path):
+    plugin = tmp_path / "mine.py"
+    plugin.write_text(
+        "from actornum.methods.solver import METHODS, Method\n"
+        "class Sender(METHODS['newton-cg'].source): pass\n"
+        "twin = Method('twin', Sender, METHODS['newton-cg'].link)\n"
+    )
+    document = compare(SMALL, plugin=plugin, jobs=2, max_iterations=40).to_dict()
+    assert document["summary"]["twin"] == document["summary"]["newton-cg"]
+    assert shlex.split(command_line("compare", CompareSettings, document))[-2:] == ["--plugin", str(plugin)]
+
+
+def test_each_method_has_a_colour_of_its_own_whatever_stands_beside_it():
+    names = [*METHODS, *(f"mine-{number}" for number in range(12))]
+    assert len(set(method_colours(names).values())) == len(names)
+    assert method_colours(["mine"])["mine"] == method_colours([*METHODS, "mine"])["mine"]
+
+
+def test_lost_workers_leave_the_finished_runs(tmp_path, monkeypatch):
+    def lose(function, tasks, *_):
+        yield function(tasks[1])
+        raise InputError("the scheduler was lost")
+
+    monkeypatch.setattr("actornum.workers.pool.imap", lose)
+    ended = CliRunner().invoke(cli, ["compare", SMALL, "--out", str(tmp_path)])
+    assert (ended.exit_code, ended.stderr) == (2, "error: the scheduler was lost\n")
+    assert "newton-cg" in ended.stdout
+    assert len(json.loads((tmp_path / "result.json").read_text())["runs"]) == 1

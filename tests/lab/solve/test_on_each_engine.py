@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from actornum import Problem, alpha_fair, load, log1p
+from actornum.engines.history import Entry, History
 from actornum.engines.incumbent import Incumbent
 from actornum.lab.solve import on_actors
 from actornum.lab.solve.job import solve
-from actornum.methods.solver import METHODS, Link, Method, Source
+from actornum.methods.solver import METHODS
 from actornum.methods.solver.actor import Checked, make_actors
 from actornum.methods.solver.programs import SolverOptions
 from actornum.network import Truncate
@@ -111,14 +112,21 @@ def test_a_check_counts_only_once_every_actor_has_reported_it():
     assert (incumbent.rates.tolist(), incumbent.prices.tolist()) == ([1.0, 4.0], [0.3])
 
 
-def test_programs_that_are_out_of_step_are_named():
-    class Talker(Source):
-        async def run(self):
-            await self.tell(1.0)
+@pytest.mark.parametrize("problem", [ONE_PART, THREE_PARTS])
+def test_both_engines_keep_the_same_history_which_ends_in_the_answer(problem):
+    array, actors = (solve(problem, method="newton-cg", engine=name) for name in ("array", "actors"))
+    assert len(array.history) == array.iterations["primal"] + 1
+    for ours, theirs in zip(array.history, actors.history, strict=True):
+        assert ours == pytest.approx(theirs, rel=1e-4)
+    rounds = [entry["rounds"] for entry in array.history]
+    assert rounds == sorted(set(rounds))
+    last = {"iterations": array.iterations["dual"], "rounds": sum(array.rounds.values()), "gap": array.gap}
+    assert array.history[-1] == last
 
-    class Summer(Link):
-        async def run(self):
-            await self.reduce((1.0,))
 
-    with pytest.raises(RuntimeError, match="sources ask for Tell and the links for Reduce"):
-        solve(ONE_PART, method=Method("odd", Talker, Summer))
+def test_a_long_history_is_thinned_evenly_and_keeps_its_ends():
+    history = History()
+    for number in range(1000):
+        history.note(number, Entry(number, 2 * number, 1.0))
+    kept = [entry.iterations for entry in history.ending_in(Entry(999, 1998, 0.5))]
+    assert kept == [*range(0, 999, 8), 999]

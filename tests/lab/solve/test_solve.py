@@ -284,3 +284,16 @@ def test_a_long_run_on_actors_is_announced_at_the_start():
 def test_bad_settings_name_their_cause(settings, cause):
     with pytest.raises(InputError, match=cause):
         solve(SMALL, **settings)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_run_of_hours_on_actors_says_so():
+    with pytest.raises(InputWarning, match="may take hours on actors"):
+        solve("bernoulli:links=300,sources=500", engine="actors", method="subgradient")
+
+
+def test_a_rate_too_small_for_a_float_does_not_bar_the_gap():
+    problem = Problem.build({"l": 1.0}, {"a": ["l"], "b": ["l"]}, {"a": log(1e4), "b": alpha_fair(0.01)})
+    answer = solve(problem, method="newton-cg")
+    assert answer.status == "optimal"
+    assert answer.rates == pytest.approx({"a": 1.0, "b": 0.0}, abs=1e-6)

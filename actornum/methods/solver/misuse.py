@@ -1,0 +1,276 @@
+"""Watches a user's own programs, so that a slip gives an error with its place and what to write.
+
+Each call is checked as it is made. Whether the source's and the link's calls fit each other only an
+observer can tell, so each is also announced, and `InStep` holds them against each other.
+"""
+
+import inspect
+import traceback
+from collections.abc import Callable, Generator, Iterable
+from functools import cache, partial
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from actornum.errors import quote
+from actornum.methods.solver.programs import MethodError, Program, Source
+from actornum.methods.solver.requests import Driver, Request
+
+_CALLS = ("tell", "hear", "reduce", "going", "iterate", "rescale", "certify")
+_PARTNERS = {"tell": "hear", "hear": "tell"}
+_FOLDS = {sum: sum, min: min, max: max, np.sum: sum, np.min: min, np.max: max}
+_BRANCH = "on arrays a value stands for all sources or all links, so write np.where(test, a, b) for `if`, "
+# What Python or NumPy says, and what to write.
+_ADVICE = {
+    "truth value of an array": _BRANCH + "np.maximum for max, and `while await self.going(more)` for a loop",
+    "arrays can be converted": "on arrays a value stands for all sources or all links, so write np.sqrt "
+    "for math.sqrt, and leave out float() and int()",
+    "coroutine": "write `await` before each call of an `async def`",
+    "no attribute 'capacity'": "only a link knows `capacity`; it can `tell` its sources",
+    "no attribute 'utility'": "only a source knows `utility`; it can `tell` its links",
+    "values to unpack": "`hear` and `reduce` return a value for each term, as in `(load,) = await "
+    "self.hear(sum)`, and a link's `iterate` returns `price, (load, ...)`",
+}
+
+
+class Call(NamedTuple):
+    """What a program is about to wait for."""
+
+    number: int
+    of_source: bool
+    name: str
+    shape: str  # what the other side's call must agree with
+    place: str
+
+
+def driver_of(program: Program, announce: Callable[[Call], None]) -> Driver:
+    if _is_ours(type(program).__module__):
+        return Driver(program.run())
+    return _Watched(program, announce)
+
+
+class InStep:
+    """Takes the calls of one connected part."""
+
+    def __init__(self) -> None:
+        self._first: dict[tuple[int, bool], Call] = {}
+
+    def note(self, call: Call) -> None:
+        twin = self._first.setdefault((call.number, call.of_source), call)
+        if (twin.name, twin.shape) != (call.name, call.shape):
+            raise MethodError(
+                f"{call.place}: one {'source' if call.of_source else 'link'} calls {_spell(call)} while "
+                f"another calls {_spell(twin)} ({twin.place}); branch only on what `reduce` or `certify` gave"
+            )
+        if twin is call and (other := self._first.get((call.number, not call.of_source))):
+            source, link = (call, other) if call.of_source else (other, call)
+            if _PARTNERS.get(source.name, source.name) != link.name or source.shape != link.shape:
+                raise MethodError(
+                    f"{source.place}: the programs are out of step: the source calls {_spell(source)} while "
+                    f"the link calls {_spell(link)} ({link.place}); `tell` must meet a `hear` with a fold "
+                    "for each value, and any other call the same call with as many terms"
+                )
+        # The actors of a part are never this many calls apart.
+        self._first.pop((call.number - 10_000, call.of_source), None)
+
+
+def _spell(call: Call) -> str:
+    return "nothing more" if call.name == "return" else f"`{call.name}`{call.shape}"
+
+
+class _Awaited:
+    """A call that notes when it is awaited."""
+
+    def __init__(self, begin: Callable[[], Any]) -> None:
+        self._begin = begin
+
+    def __await__(self) -> Generator[Any, Any, Any]:
+        return (yield from self._begin().__await__())
+
+
+class _Watched(Driver):
+    def __init__(self, program: Program, announce: Callable[[Call], None]) -> None:
+        self._program, self._announce, self._of_source = program, announce, isinstance(program, Source)
+        self._place = _place_of(program.run)
+        self._count = 0
+        self._unawaited = ""
+        self._inside = self._iterated = self._certified = self._over = False
+        for name in _CALLS:
+            method = getattr(program, name)
+            if _is_ours(method.__module__):
+                setattr(program, name, partial(self._call, name, method))
+        if not inspect.iscoroutine(coroutine := self._guarded(program.run)):
+            raise self._error("write `async def run(self):`, and `await` before each call")
+        super().__init__(coroutine)
+
+    def resume(self, result: object) -> Request | None:
+        request = self._guarded(super().resume, result)
+        self._check_awaited()
+        if request is None and self.coroutine.cr_frame is None:  # type: ignore[attr-defined]
+            self._announce(Call(self._count, self._of_source, "return", "", self._place))
+            return None
+        if not isinstance(request, Request):
+            self._place = _users_place(_frames(self.coroutine)) or self._place
+            raise self._error(f"a program may await only {', '.join(f'self.{name}' for name in _CALLS)}")
+        return request
+
+    def _call(self, name: str, method: Any, /, *arguments: Any, **keywords: Any) -> Any:
+        if self._inside:  # as `rescale` calls `tell`
+            return method(*arguments, **keywords)
+        self._check_awaited()
+        self._place = _users_place(traceback.walk_stack(inspect.currentframe())) or self._place
+        if self._over:
+            raise self._error("the run is over; write `if (await self.certify(...)).over: return`")
+        signature = _signature(method.__func__)
+        try:
+            bound = signature.bind(self._program, *arguments, **keywords)
+        except TypeError as error:
+            names = ", ".join(str(one).partition(":")[0] for one in signature.parameters.values())
+            side = "a source" if self._of_source else "a link"
+            raise self._error(f"{error}; in {side}, write self.{name}({names[len('self, ') :]})") from None
+        bound.apply_defaults()
+        call = Call(self._count, self._of_source, name, self._check(name, bound.arguments), self._place)
+        self._unawaited, self._count = name, self._count + 1
+
+        async def perform() -> Any:
+            self._unawaited, self._inside = "", True
+            self._announce(call)
+            result = await method.__func__(*bound.args, **bound.kwargs)
+            self._inside, self._over = False, name == "certify" and bool(result.over)
+            return result
+
+        return _Awaited(perform)
+
+    def _check(self, name: str, given: dict[str, Any]) -> str:
+        """Check a call's arguments, and return its shape."""
+        for key in ("rate", "price", "load", "slack", "more", "error", "count"):
+            if key in given:
+                self._check_numbers(f"the {key} of `{name}`", [given[key]])
+        for key in ("sums", "maxima"):
+            if not isinstance(given.get(key, ()), tuple | list):
+                raise self._error(f"the {key} of `{name}` must be a tuple; write {key}=(value,)")
+            self._check_numbers(f"each of the {key} of `{name}`", given.get(key, ()))
+        if name in ("tell", "hear"):
+            self._check_numbers("each value of `tell`, as in tell(a, b),", given.get("values", ()))
+            if name == "hear":
+                given["folds"] = tuple(map(self._fold, given["folds"]))
+            count = len(given["values" if name == "tell" else "folds"])
+            return f" for {count} value{'s' * (count != 1)}{' with dual=True' * bool(given['dual'])}"
+        if name == "iterate":
+            return self._check_iterate(given)
+        self._certified |= name == "certify"
+        if name == "reduce":
+            return f" with {len(given['sums'])} sums and {len(given['maxima'])} maxima"
+        return f" with {len(given['sums'])} more sums" if given.get("sums") else ""
+
+    def _fold(self, fold: Any) -> Any:
+        if not callable(fold) or fold not in _FOLDS:
+            wanted = fold if isinstance(fold, str) and fold in ("sum", "min", "max") else "sum"
+            found = getattr(fold, "__name__", None) or quote(fold)
+            raise self._error(
+                f"`hear` takes the function sum, min or max for each value, not {found}; write hear({wanted})"
+            )
+        return _FOLDS[fold]
+
+    def _check_iterate(self, given: dict[str, Any]) -> str:
+        key, count, program = "reply" if self._of_source else "update", given["count"], self._program
+        if not callable(given[key]):
+            form = "lambda price: (rate,)" if self._of_source else "lambda price, load: new_price"
+            raise self._error(f"the {key} of `iterate` must be a function, such as `{form}`")
+        if np.any((count < 0) | (count % 1 != 0)):
+            raise self._error("the count of `iterate` must be a whole number of rounds, from 0")
+        if np.any(count) and not self._iterated:
+            raise self._error("the first `iterate` needs a count of zero: nothing has been heard yet")
+        if not self._certified and np.any(program.iterations > program.plan.max_iterations):
+            raise self._error(
+                "the program never certifies; write `if (await self.certify(...)).over: return`"
+            )
+        self._iterated, given[key] = (
+            True,
+            partial(self._reply if self._of_source else self._update, given[key]),
+        )
+        return f" with a count of {int(np.max(count))}"
+
+    def _reply(self, reply: Callable[..., Any], price: Any) -> Any:
+        values = self._apply(reply, "reply must take the route's price: write `reply(price)`", price)
+        if not isinstance(values, tuple | list) or not values:
+            raise self._error("reply must return a tuple; for one value write `return (rate,)`", reply)
+        self._check_numbers("each value that reply returns", values, reply)
+        return values
+
+    def _update(self, update: Callable[..., Any], price: Any, *sums: Any) -> Any:
+        names = ", ".join(f"sum{place}" for place in range(1, len(sums) + 1))
+        form = f"update takes the price and a sum for each value of the reply: update(price, {names})"
+        price = self._apply(update, form, price, *sums)
+        self._check_numbers("what update returns, the new price,", [price], update)
+        return price
+
+    def _apply(self, function: Callable[..., Any], form: str, *arguments: Any) -> Any:
+        try:
+            return self._guarded(function, *arguments)
+        except TypeError as error:
+            if _users_place(_raised_in(error)):
+                raise
+            raise self._error(form, function) from None
+
+    def _check_numbers(self, what: str, values: Iterable[Any], function: Any = None) -> None:
+        for value in values:
+            number = isinstance(value, int | float | np.generic | np.ndarray)
+            if not number or np.shape(value) not in ((), np.shape(self._program.neighbours)):
+                found = f"an array of shape {np.shape(value)}" if number else f"a {type(value).__name__}"
+                found = "None" if value is None else found
+                self._check_awaited()
+                raise self._error(f"{what} must be one number for each actor, not {found}", function)
+
+    def _check_awaited(self) -> None:
+        if name := self._unawaited:
+            raise self._error(f"`{name}` was not awaited; write `await self.{name}(...)`") from None
+
+    def _guarded(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        """Call the user's code. What it raises for a known reason becomes advice."""
+        try:
+            return function(*arguments)
+        except MethodError as error:
+            raise error.with_traceback(None) from None  # it names its place
+        except (TypeError, ValueError, AttributeError) as error:
+            self._check_awaited()
+            advice = next((advice for text, advice in _ADVICE.items() if text in str(error)), None)
+            if advice is None:
+                raise
+            self._place = _users_place(_raised_in(error)) or self._place
+            symptom = str(error).partition(". ")[0]
+        raise self._error(f"{symptom}; {advice}")
+
+    def _error(self, message: str, function: Any = None) -> MethodError:
+        return MethodError(f"{(function and _place_of(function)) or self._place}: {message}")
+
+
+_signature = cache(inspect.signature)
+
+
+def _is_ours(module: str) -> bool:
+    return module.partition(".")[0] == "actornum"
+
+
+def _place_of(function: Any) -> str:
+    code = getattr(function, "__code__", None)
+    return f"{code.co_filename}, line {code.co_firstlineno}" if code else ""
+
+
+def _users_place(frames: Iterable[tuple[FrameType, int]]) -> str:
+    """The first of these frames that is in no library."""
+    for frame, line in frames:
+        if frame.f_globals.get("__name__", "").partition(".")[0] not in ("actornum", "numpy", "asyncio"):
+            return f"{frame.f_code.co_filename}, line {line}"
+    return ""
+
+
+def _raised_in(error: Exception) -> list[tuple[FrameType, int]]:
+    return list(traceback.walk_tb(error.__traceback__))[::-1]
+
+
+def _frames(coroutine: Any) -> list[tuple[FrameType, int]]:
+    """Those of a waiting coroutine, the innermost first."""
+    frame = getattr(coroutine, "cr_frame", None)
+    return [*_frames(coroutine.cr_await), (frame, frame.f_lineno)] if frame else []
