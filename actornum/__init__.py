@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from actornum.lab.sweep.job import sweep
     from actornum.lab.sweep.result import Sweep
     from actornum.problem import Problem, Utility, alpha_fair, custom, log, log1p
+    from actornum.report.timeline.build import timeline
 
 __all__ = [
     "Answer",
@@ -41,6 +42,7 @@ __all__ = [
     "solve",
     "solve_async",
     "sweep",
+    "timeline",
 ]
 
 # Loaded on first use, so that the runtime alone, or `--help`, does not wait for SciPy.
@@ -54,6 +56,7 @@ _HOMES = {
     "lab.load": ("load",),
     "lab.sweep.job": ("sweep",),
     "lab.sweep.result": ("Sweep",),
+    "report.timeline.build": ("timeline",),
     "problem": ("Problem", "Utility", "alpha_fair", "custom", "log", "log1p"),
 }
 

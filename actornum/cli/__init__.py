@@ -20,6 +20,7 @@ COMMANDS = {
     "sweep": "A grid of runs; the same command resumes it.",
     "fuzz": "Search for a broken property, and shrink it.",
     "replay": "Run a result or scenario again, and compare digests.",
+    "timeline": "Run a result again, and show its messages.",
     "report": "One HTML page for a run, sweep or comparison.",
 }
 

@@ -15,11 +15,11 @@ QUIET = 5.0  # seconds between plain lines, and before the first
 
 
 @contextmanager
-def status() -> Iterator[Callable[[str], None]]:
-    """Yields a function that shows how far the work is."""
+def status(live: bool = True) -> Iterator[Callable[[str], None]]:
+    """Yields a function that shows how far the work is. A `live` line takes over standard output."""
     if logging.getLogger("actornum").handlers:  # the logs say it already
         yield lambda text: None
-    elif sys.stderr.isatty():
+    elif live and sys.stderr.isatty():
         from rich.console import Console
         from rich.text import Text
 

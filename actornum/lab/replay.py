@@ -57,6 +57,15 @@ def job_of(source: Folder | EngineResult, row: int | None = None) -> Job[Any, An
     return _job(saved.command, saved.prepare())
 
 
+def saved_digest(source: Folder | EngineResult, row: int | None = None) -> str | None:
+    """What `job_of` should give again, if that is known."""
+    return (
+        getattr(source, "digest", None)
+        if isinstance(source, EngineResult)
+        else _read(Path(source), row).expected
+    )
+
+
 def replay(
     path: Folder, progress: Watcher | None = None, *, row: int | None = None, out: Folder | None = None
 ) -> Replay:

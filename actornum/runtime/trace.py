@@ -13,6 +13,7 @@ from actornum.runtime.message import Message
 Send: TypeAlias = Callable[[Message, Sequence[str]], int]
 Key: TypeAlias = tuple[str, str, str, int, int, str]  # tells messages apart, even if a fault alters them
 
+MOST_EVENTS = 200_000  # that are kept by default; each takes about 600 bytes
 _SORTED = 50_000  # a message is known to be delivered only when it is read, so events wait to be put in order
 _AWAITED = 50_000  # messages that a network has taken, and may post later
 
@@ -35,7 +36,7 @@ class Trace:
     that with each, in order. Several systems may use it one after another; each is then a `part`.
     """
 
-    def __init__(self, limit: int = 500_000, sink: Callable[[Event], object] | None = None) -> None:
+    def __init__(self, limit: int = MOST_EVENTS, sink: Callable[[Event], object] | None = None) -> None:
         self.events: list[Event] = []
         self.partitions: list[Event] = []  # of the kinds `partition` and `heal`
         self.cut = 0
@@ -48,20 +49,22 @@ class Trace:
         self._awaited: dict[Key, list[int]] = {}
         self._settled: set[int] = set()  # those of `_sent` that have been posted or lost
         self._losses = 0
+        self._latest: dict[tuple[str, str], tuple[int, int]] = {}  # by sender and phase: step and round
         self._down: dict[TracedMailbox, None] = {}
 
     def begin(self, clock: Clock, addresses: Sequence[str], send: Send) -> Send:
         """Start a part, and return the `send` that its actors are to use."""
-        self._clock = clock
+        self._clock, self._latest = clock, {}
         self.addresses += addresses
 
         def traced(message: Message, receivers: Sequence[str]) -> int:
             for mailbox in self._down:
                 mailbox.wipe()  # or its losses would be recorded long after their time
             self._sent, self._settled, losses = {}, set(), self._losses
+            repeat = self._is_repeat(message)
             for receiver in receivers:
                 self._sent.setdefault(_key(message, receiver), []).append(number := next(self._ids))
-                self._add_message("send", clock.now, number, message, receiver)
+                self._add_message("send", clock.now, number, message, receiver, repeat=repeat)
             lost = send(message, receivers)
             unexplained, sent, self._sent = lost - (self._losses - losses), self._sent, {}
             for key, numbers in sent.items():
@@ -96,6 +99,16 @@ class Trace:
             self._sink(event)
         self.events.sort(key=lambda event: (event["part"], event["time"]))
 
+    def _is_repeat(self, message: Message) -> bool:
+        """An acknowledged message is new if it is its sender's latest in that phase."""
+        if message.kind != "reliable":
+            return False
+        turn, latest = (message.step, message.round), self._latest.get((message.sender, message.phase))
+        if latest is not None and turn <= latest:
+            return True
+        self._latest[message.sender, message.phase] = turn
+        return False
+
     def _identify(self, message: Message, receiver: str) -> int:
         """The id of a copy. One that a fault has added shares that of the original."""
         key = _key(message, receiver)
@@ -109,7 +122,7 @@ class Trace:
         return next(self._ids)  # it was sent from outside the system
 
     def _add_message(
-        self, kind: str, time: float, number: int, message: Message, receiver: str, **more: str
+        self, kind: str, time: float, number: int, message: Message, receiver: str, **more: object
     ) -> None:
         event = Event(
             time=time,

@@ -1,10 +1,7 @@
 import html
 import json
-import os
 import re
 import shlex
-import shutil
-import subprocess
 from html.parser import HTMLParser
 
 import pytest
@@ -97,13 +94,8 @@ def test_a_run_lists_every_check_with_its_margin(run):
         )
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium on PATH")
-def test_ids_stay_text_in_a_browser(run, tmp_path):
-    quiet = ("gpu", "quic", "background-networking", "component-update", "sync")
-    flags = ["--headless", "--no-first-run", "--dump-dom", *(f"--disable-{name}" for name in quiet)]
-    flags += ["--no-sandbox"] if hasattr(os, "geteuid") and os.geteuid() == 0 else []
-    command = ["chromium", *flags, f"--user-data-dir={tmp_path}", (run / "report.html").as_uri()]
-    dom = subprocess.run(command, capture_output=True, check=True, encoding="utf-8", timeout=120).stdout
+def test_ids_stay_text_in_a_browser(run, browse):
+    dom = browse(run / "report.html")
     page = Parsed(dom)
     assert "<title>Run on the problem" in dom
     assert ("script" in page.tags, page.tags.count("img")) == (False, 4)

@@ -1,0 +1,58 @@
+// The diagram is laid out in percent of its width, so to zoom is to change that width.
+const element = (id) => document.getElementById(id);
+const view = element("view"), axis = element("axis"), diagram = element("diagram");
+const [left, length, flight] = ["left", "length", "flight"].map((key) => Number(view.dataset[key]));
+const room = () => view.clientWidth - element("names").offsetWidth;
+const WIDEST = 4e6; // pixels
+let width = room();
+
+function add(tag, attributes, text = "") {
+  const made = axis.appendChild(document.createElementNS(axis.namespaceURI, tag));
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.textContent = text;
+}
+
+function drawAxis() {
+  const perPixel = length / width, power = 10 ** Math.floor(Math.log10(100 * perPixel));
+  const step = power * [1, 2, 5, 10].find((factor) => factor * power >= 100 * perPixel);
+  const first = left + view.scrollLeft * perPixel, last = first + room() * perPixel;
+  const [unit, size] = last < 1 ? ["ms", 1e-3] : ["s", 1];
+  const digits = Math.min(12, Math.max(0, -Math.floor(Math.log10(step / size) + 1e-9)));
+  axis.replaceChildren();
+  for (let tick = Math.max(0, Math.floor(first / step)); tick * step <= last; tick++) {
+    const x = (tick * step - left) / perPixel;
+    add("line", { x1: x, x2: x, y1: 6, y2: 24 });
+    add("text", { x: x + 4, y: 17 }, `${((tick * step) / size).toFixed(digits)} ${unit}`);
+  }
+}
+
+// The instant that is `anchor` pixels into the view stays there.
+function zoom(to, anchor = room() / 2) {
+  const share = (view.scrollLeft + anchor) / width;
+  width = Math.min(Math.max(to, room()), WIDEST);
+  view.style.setProperty("--width", `${width}px`);
+  view.scrollLeft = share * width - anchor;
+  drawAxis();
+}
+
+element("in").onclick = () => zoom(width * 2);
+element("out").onclick = () => zoom(width / 2);
+element("fit").onclick = () => zoom(0);
+element("jump")?.addEventListener("change", ({ target }) => {
+  if (target.value) view.scrollLeft = ((Number(target.value) - left) / length) * width - room() / 3;
+  target.value = "";
+  drawAxis();
+});
+for (const box of document.querySelectorAll("nav input")) {
+  box.onchange = () => diagram.classList.toggle(`hide-${box.value}`, !box.checked);
+}
+view.addEventListener("wheel", (event) => {
+  if (!event.ctrlKey) return;
+  event.preventDefault();
+  zoom(width * 2 ** (-event.deltaY / 200), event.clientX - element("names").getBoundingClientRect().right);
+}, { passive: false });
+view.onscroll = drawAxis;
+window.onresize = () => zoom(width);
+zoom((30 * length) / flight, 0); // at first, wide enough to see a typical arrow slant
+view.scrollLeft = ((Number(view.dataset.start) - left) / length) * width - 20;
+drawAxis();

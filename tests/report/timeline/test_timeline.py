@@ -1,0 +1,166 @@
+import json
+import re
+from collections import Counter
+
+import pytest
+from click.testing import CliRunner
+
+import actornum
+from actornum.cli import cli
+from actornum.network import Crash, Duplicate, Local, Partition
+from actornum.report.timeline import build
+from actornum.runtime import Actor, System, Trace, simulate
+
+HOSTILE = "</title><script>document.title='owned'</script>\x1b[2J"
+PROBLEM = actornum.Problem.build({"a": 9, "b": 4, "c": 7}, {HOSTILE: ["a", "b"], "y": ["b"], "z": ["c"]})
+FAULTS = [
+    Crash(actor="link:b", start="40ms", until="90ms"),
+    Partition("y", start="0.2s", until="0.3s"),
+    Duplicate(0.05),
+]
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run")
+    return folder, actornum.run(
+        PROBLEM, delay="uniform:1ms,10ms", drop=0.1, faults=FAULTS, steps=2, out=folder
+    )
+
+
+def command(*arguments, exits=0):
+    done = CliRunner().invoke(cli, ["timeline", *map(str, arguments)], catch_exceptions=False)
+    assert done.exit_code == exits, done.output
+    return done
+
+
+def test_the_events_agree_with_the_result_and_tracing_keeps_its_digest(saved):
+    folder, result = saved
+    found = json.loads(command(folder, "--json").stdout)
+    events, counts = found["events"], result.messages
+    assert events == actornum.timeline(result).events
+    assert Counter(event["kind"] for event in events) == {
+        **{"send": counts["sent"], "deliver": counts["delivered"], "drop": counts["dropped"]},
+        **{"crash": 1, "restart": 1},
+    }
+    assert {event["fault"] for event in events if event["kind"] == "drop"} == {"drop", "crash", "partition"}
+    assert events == sorted(events, key=lambda event: (event["part"], event["time"]))
+    assert found["notes"] == ["each of the 2 connected parts has its own clock, from zero"]
+    ends = [max(event["time"] for event in events if event["part"] == part) for part in (1, 2)]
+    assert sum(phase["time"] for phase in found["phases"].values()) == pytest.approx(sum(ends))
+    assert max(ends) == result.time
+    assert sum(phase["sent"] for phase in found["phases"].values()) == counts["sent"]
+
+
+def test_filters_keep_just_what_matches(saved):
+    filters = ["--actor", "b", "--actor", "z", "--phase", "elect", "--start", "30ms", "--until", "0.1"]
+    expected = [
+        event
+        for event in actornum.timeline(saved[0]).events
+        if {"link:b", "source:z"} & {*map(event.get, ("sender", "receiver", "actor"))}
+        and event.get("phase", "elect") == "elect"
+        and 0.03 <= event.time < 0.1
+    ]
+    assert json.loads(command(saved[0], "--json", *filters).stdout)["events"] == expected
+    assert {event.kind for event in expected} == {"send", "deliver", "drop", "crash", "restart"}
+    assert json.loads(command(saved[0], "--json", "--start", "1h").stdout)["events"] == []
+
+
+def test_the_table_is_cut_with_a_note_and_its_totals_are_not(saved):
+    text = command(saved[0]).stdout
+    assert len(re.findall(r"^ +1  \d\.\d{6}  (?!partition|heal)", text, re.MULTILINE)) == 200
+    assert re.search(r"0\.040000 +crash +link:b", text)
+    assert "cut to the first 200 of" in text
+    assert re.search(r"^release ", text, re.MULTILINE)
+    assert "\x1b" not in text
+
+
+def test_a_jsonl_file_gets_every_event_however_few_are_kept(saved, tmp_path, monkeypatch):
+    everything = actornum.timeline(saved[1]).events
+    monkeypatch.setattr(build, "MOST_EVENTS", 10)
+    made = actornum.timeline(saved[1], out=tmp_path / "all.jsonl")
+    assert (made.events, made.cut) == (everything[:10], len(everything) - 10)
+    assert [*map(json.loads, (tmp_path / "all.jsonl").read_text("utf-8").splitlines())] == everything
+
+
+def test_a_perfetto_trace_has_nested_slices_and_flows_with_two_ends(saved, tmp_path):
+    command(saved[0], "--out", tmp_path / "trace.json")
+    events = json.loads((tmp_path / "trace.json").read_text("utf-8"))["traceEvents"]
+    names = {one["tid"]: one["args"]["name"] for one in events if one["name"] == "thread_name"}
+    slices = [one for one in events if one["ph"] == "X"]
+    (crash,) = (one for one in slices if one["name"] == "crash")
+    assert (names[crash["tid"]], crash["ts"], crash["dur"]) == ("link:b", 40_000, 50_000)
+    starts, ends = (sorted(one["id"] for one in events if one["ph"] == kind) for kind in "sf")
+    assert starts == ends == sorted({one["args"]["id"] for one in slices if one["cat"] == "deliver"})
+    anchors = {(one["tid"], one["ts"]) for one in slices}
+    assert all((one["tid"], one["ts"]) in anchors for one in events if one["ph"] in "sf")
+    spans = sorted((one["tid"], one["ts"], one["ts"] + one["dur"]) for one in slices)
+    assert not any(a[0] == b[0] and a[1] < b[1] < a[2] < b[2] for a, b in zip(spans, spans[1:], strict=False))  # noqa: RUF007
+
+
+def test_the_page_works_in_a_browser_and_names_stay_text(saved, tmp_path, browse):
+    command(saved[0], "--out", tmp_path / "page.html")
+    dom, counts = browse(tmp_path / "page.html"), saved[1].messages
+    drawn = Counter(re.findall(r'class="(?:message )?(arrow|drop|lane|crash|partition)\b', dom))
+    assert drawn == {
+        "arrow": counts["delivered"],
+        "drop": counts["dropped"],
+        "lane": 6,
+        "crash": 1,
+        "partition": 1,
+    }
+    assert re.search(r'<svg id="axis">.*>0 ms</text>', dom)  # which the page's script draws
+    assert (dom.count("<script"), "<title>Timeline" in dom) == (1, True)
+    assert not re.search(r"(src|href)=", dom)
+
+
+def test_a_solve_a_scenario_and_an_empty_trace_have_timelines(tmp_path):
+    answer = actornum.solve("line:links=2", engine="actors", gap=0.1, out=tmp_path)
+    assert sum(one["sent"] for one in actornum.timeline(tmp_path).phases.values()) == answer.messages["sent"]
+    (tmp_path / "s.toml").write_text('input = "line:links=2"\nsteps = 1\n', "utf-8")
+    assert "commit" in actornum.timeline(tmp_path / "s.toml").phases
+
+    class Idle(Actor):
+        async def run(self):
+            pass
+
+    simulate(System([Idle("idle")], Local(), trace=(trace := Trace())))
+    assert "No event passes" in actornum.timeline(trace).save(tmp_path / "idle.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["--actor", "link:q"], "unknown actor 'link:q'"),
+        (["--phase", "duel"], "did you mean 'dual'"),
+        (["--start", "soon"], "start: 'soon' is no duration"),
+        (["--start", "2", "--until", "1"], "must come after"),
+        (["--limit", "0"], "above 0"),
+        (["--out", "{}/t.png"], "ends in .html, .json or .jsonl"),
+        (["--out", "{}/result.json"], "would replace a saved result"),
+    ],
+)
+def test_bad_flags_are_refused_before_any_output(saved, flags, cause):
+    done = command(saved[0], "--json", *(flag.format(saved[0]) for flag in flags), exits=2)
+    assert (done.stdout, cause in done.stderr) == ("", True)
+
+
+def test_a_result_without_single_messages_is_refused():
+    with pytest.raises(actornum.InputError, match="array engine.*--engine actors"):  # noqa: RUF043
+        actornum.timeline(actornum.run("line:links=2", engine="array", steps=1))
+
+
+def test_a_users_file_is_kept_and_an_older_timeline_is_replaced(saved, tmp_path):
+    made = actornum.timeline(saved[1], limit=5)
+    for name in ("t.html", "t.json", "t.jsonl"):
+        (tmp_path / name).write_text("mine", "utf-8")
+        with pytest.warns(actornum.InputWarning, match="kept as t.backup"):
+            made.save(tmp_path / name)
+        made.save(tmp_path / name)
+    assert len([*tmp_path.iterdir()]) == 6
+
+
+def test_a_run_that_takes_another_course_is_noted(saved, tmp_path):
+    text = (saved[0] / "result.json").read_text("utf-8")
+    (tmp_path / "result.json").write_text(text.replace(saved[1].digest, "0" * 32), "utf-8")
+    assert "another course" in actornum.timeline(tmp_path).notes[0]
