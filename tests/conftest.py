@@ -1,6 +1,13 @@
 import pytest
 
 import actornum
+from actornum.testing.fuzzer.search import no_local_constants
+
+
+@pytest.fixture(scope="session", autouse=True)
+def same_examples_everywhere():
+    with no_local_constants():
+        yield
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,7 @@
 """The command line. Each command is the `command` of the module with its name."""
 
 import io
+import os
 import sys
 import warnings
 from importlib import import_module
@@ -8,7 +9,9 @@ from typing import Any
 
 import click
 
-from actornum.errors import InputError, InputWarning, printable, unknown
+from actornum.cli.encoding import SPELL_OUT
+from actornum.cli.failures import explain
+from actornum.errors import InputWarning, printable, unknown
 
 # Named here, so that `--help` imports none of them.
 COMMANDS = {
@@ -40,19 +43,18 @@ class _Commands(click.Group):
             formatter.write_dl(list(COMMANDS.items()))
 
     def invoke(self, ctx: click.Context) -> Any:
-        from actornum.runtime import ActorError
-
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
             warnings.showwarning = lambda message, *_: complain("warning", message)
             try:
                 return super().invoke(ctx)
-            except InputError as error:
-                complain("error", error)
-                ctx.exit(2)
-            except ActorError as error:
-                complain("error", error)
-                ctx.exit(1)
+            except (click.ClickException, click.exceptions.Exit, click.Abort):
+                raise
+            except Exception as error:
+                if (failure := explain(error)) is None:
+                    raise
+                complain("error", failure.text)
+                ctx.exit(failure.status)
             except KeyboardInterrupt:
                 complain("stopped", "interrupted")
                 ctx.exit(130)
@@ -84,9 +86,11 @@ def cli() -> None:
 
 
 def main() -> None:
+    # Apple's BLAS can be held to one thread only before it loads; see `lab.arithmetic`.
+    os.environ.setdefault("VECLIB_MAXIMUM_THREADS", "1")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # not every terminal has Greek letters
+            stream.reconfigure(errors=SPELL_OUT)
     try:
         try:
             cli(prog_name="actornum")

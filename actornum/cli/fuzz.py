@@ -18,7 +18,7 @@ from actornum.testing.fuzzer.campaign import FuzzSettings, fuzz
 
 @click.command()
 @flags(FuzzSettings)
-@click.option("--method", metavar="|".join(METHODS), help="Fuzz only `solve`, with this method.")
+@click.option("--method", metavar="|".join([*METHODS, "NAME"]), help="Fuzz only `solve`, with this method.")
 @click.option("--case", metavar="FILE", help="Hold just this scenario file against every property.")
 @click.option(
     "--out",

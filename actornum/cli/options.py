@@ -9,6 +9,7 @@ import click
 import msgspec
 from msgspec import inspect
 
+from actornum.cli.encoding import use_utf8
 from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Input, Networked
 from actornum.lab.settings.validation import bare, fields_of
@@ -20,7 +21,16 @@ INPUT_HELP = (
     "such as bernoulli:links=40,sources=10,density=0.3,seed=1."
 )
 
-json_flag = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
+
+def _use_json(context: click.Context, parameter: click.Parameter, value: bool) -> bool:
+    if value:
+        use_utf8(sys.stdout)
+    return value
+
+
+json_flag = click.option(
+    "--json", "as_json", is_flag=True, callback=_use_json, help="Print one JSON object and nothing else."
+)
 
 
 def flags(model: type[msgspec.Struct]) -> Callable[[F], F]:
@@ -71,6 +81,7 @@ def _set_up_logs(context: click.Context, parameter: click.Parameter, value: int)
         colors=sys.stderr.isatty(), sort_keys=False, pad_event_to=12
     )
     if meta.get("log_json"):
+        use_utf8(sys.stderr)
         renderer = structlog.processors.JSONRenderer(lambda event, **_: msgspec.json.encode(event).decode())
     chain: list[Any] = [
         structlog.stdlib.add_log_level,

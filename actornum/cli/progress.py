@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-from actornum.lab.blocking import Interrupted
+from actornum.lab.result import Interrupted
 
 T = TypeVar("T")
 

@@ -1,5 +1,6 @@
 """What `run` and `solve` do alike: check the faults, start an engine, survive Ctrl-C, and save."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
@@ -8,17 +9,19 @@ from actornum.engines import simulated
 from actornum.engines.array.faults import refuse_unmodelled
 from actornum.engines.interface import Conditions, Part
 from actornum.engines.udp.deployment import Transport
+from actornum.errors import InputWarning
 from actornum.formats.text import within
 from actornum.lab import saving
-from actornum.lab.blocking import Interrupted, block, steady_arithmetic
+from actornum.lab.arithmetic import steady_arithmetic
 from actornum.lab.logs import log
-from actornum.lab.result import EngineResult
+from actornum.lab.result import EngineResult, Interrupted
 from actornum.lab.saving import Folder
 from actornum.lab.settings.common import Networked
 from actornum.lab.settings.conditions import check_aims
 from actornum.lab.settings.deployment import deployment_of
 from actornum.lab.settings.scenario import Prepared
 from actornum.runtime import Phase
+from actornum.runtime.blocking import block
 
 S = TypeVar("S", bound=Networked)
 R = TypeVar("R", bound=EngineResult)
@@ -92,3 +95,11 @@ class Job(ABC, Generic[S, R]):
         if self._out:
             result.save(self._out)
         return result
+
+
+def warn_if_slow(work: str, seconds: float) -> None:
+    if seconds > 60:
+        unit, size = ("hours", 3600) if seconds > 3600 else ("minutes", 60)
+        about = max(float(f"{seconds / size:.1g}"), 2)
+        message = f"{work} may take {unit} on actors, perhaps {about:,.0f}; --engine array is far faster"
+        warnings.warn(message, InputWarning, stacklevel=4)

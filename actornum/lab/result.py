@@ -20,6 +20,14 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+class Interrupted(KeyboardInterrupt):
+    """Ctrl-C. `result` holds what was computed until then."""
+
+    def __init__(self, result: Any) -> None:
+        super().__init__()
+        self.result = result
+
+
 class Displayable:
     """A result in a notebook. What draws it is slow to import and lies a layer above, so is loaded late."""
 

@@ -2,11 +2,17 @@
 
 import asyncio
 import contextvars
+import ctypes
+import signal
+import threading
 from collections.abc import Callable, Coroutine
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, TypeVar
+from concurrent import futures
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 T = TypeVar("T")
+
+GRACE = 0.5  # seconds that work has, after Ctrl-C, to reach a point where it can be cancelled
 
 
 def block(
@@ -18,20 +24,61 @@ def block(
     except RuntimeError:
         pass
     else:
-        return _in_thread(work, (make_loop or asyncio.new_event_loop)())
+        return _in_thread(work, make_loop)
+    in_main = threading.current_thread() is threading.main_thread()
+    usual = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    return _run(_interruptible(work) if usual else work, make_loop)  # else Ctrl-C is not ours to handle
+
+
+def _run(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
     with asyncio.Runner(loop_factory=make_loop) as runner:
         return runner.run(work)
 
 
-def _in_thread(work: Coroutine[Any, Any, T], loop: asyncio.AbstractEventLoop) -> T:
-    task = loop.create_task(work)
+async def _interruptible(work: Coroutine[Any, Any, T]) -> T:
+    """On Ctrl-C, `asyncio.run` cancels the work, which notices only when it next awaits."""
+    cancel: Any = signal.getsignal(signal.SIGINT)
+    loop = asyncio.get_running_loop()
+
+    def on_signal(*details: Any) -> None:
+        cancel(*details)
+        _interrupt_if_busy(loop, threading.get_ident())
+
+    signal.signal(signal.SIGINT, on_signal)
     try:
-        with ThreadPoolExecutor(1) as thread:
-            done = thread.submit(contextvars.copy_context().run, loop.run_until_complete, task)
-            try:
-                return done.result()
-            except KeyboardInterrupt:
-                loop.call_soon_threadsafe(task.cancel)
-                raise
+        return await work
     finally:
-        loop.close()
+        if signal.getsignal(signal.SIGINT) is on_signal:  # or the runner has put Python's own back
+            signal.signal(signal.SIGINT, cancel)
+
+
+def _interrupt_if_busy(loop: asyncio.AbstractEventLoop, thread: int) -> None:
+    """Raise KeyboardInterrupt in the loop's thread, unless the loop soon gets a turn."""
+    arguments = ctypes.c_ulong(thread), ctypes.py_object(KeyboardInterrupt)
+    timer = threading.Timer(
+        GRACE, lambda: loop.is_running() and ctypes.pythonapi.PyThreadState_SetAsyncExc(*arguments)
+    )
+    timer.daemon = True
+    timer.start()
+    loop.call_soon_threadsafe(timer.cancel)
+
+
+def _in_thread(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
+    started: futures.Future[tuple[asyncio.Task[Any], int]] = futures.Future()
+
+    async def announced() -> T:
+        started.set_result((cast("asyncio.Task[Any]", asyncio.current_task()), threading.get_ident()))
+        return await work
+
+    with futures.ThreadPoolExecutor(1) as pool:
+        done = pool.submit(contextvars.copy_context().run, _run, announced(), make_loop)
+        try:
+            while not futures.wait([done], timeout=0.1).done:  # on Windows, an untimed wait ignores Ctrl-C
+                pass
+        except KeyboardInterrupt:
+            task, thread = started.result()
+            with suppress(RuntimeError):  # it has just ended
+                task.get_loop().call_soon_threadsafe(task.cancel)
+                _interrupt_if_busy(task.get_loop(), thread)
+            raise
+    return done.result()

@@ -100,7 +100,7 @@ class Case:
             rounds = max(settings.max_iterations, 16 * MOST_GOSSIP)  # one request may gossip many sums
         else:
             setup = setup_of(settings)
-            conditions, steps = setup.conditions, settings.steps or most_steps(actors)
+            conditions, steps = setup.conditions, most_steps(actors, setup.options)
             rounds = 2 * setup.options.max_rounds  # a sum over the tree after each counts twice
         # The election's hops are rounds too. A crash or a skewed clock may start a wait anew.
         hops = election_hops(actors)

@@ -145,13 +145,21 @@ def _faults(draw: st.DrawFn, problem: Problem, phases: Sequence[str], healing: b
 
 @st.composite
 def cases(
-    draw: st.DrawFn, method: Method | str | None = None, problem: st.SearchStrategy[Problem] | None = None
+    draw: st.DrawFn,
+    method: Method | str | None = None,
+    problem: st.SearchStrategy[Problem] | None = None,
+    *,
+    dual_iteration: Any = None,
+    stepsize_rule: Any = None,
 ) -> Case:
     """A problem, a network and settings: for `solve` with this `method`, or else for `run` and each method.
 
-    `problem` draws the problems, by default from `problems`.
+    `problem` draws the problems, by default from `problems`. With a `dual_iteration` or a
+    `stepsize_rule`, every case is one of `run` with that variant.
     """
-    method = method or draw(sometimes(pick(*METHODS), 4))
+    variants = {"dual_iteration": dual_iteration, "stepsize_rule": stepsize_rule}
+    variants = {name: one for name, one in variants.items() if one is not None}
+    method = method or (None if variants else draw(sometimes(pick(*METHODS), 4)))
     drawn = draw(problems() if problem is None else problem)
     network_kind = draw(pick("calm", "lossy", "healing", "healing", "stormy", "stormy"))
     keywords: dict[str, Any] = {"engine": "actors"}
@@ -165,7 +173,7 @@ def cases(
         keywords["faults"] = draw(fault_plans(drawn, healing=network_kind == "healing", solve=bool(method)))
     elif not isinstance(method, Method):  # the tap, which ends an endless method, needs actors
         keywords["engine"] = draw(pick("actors", "actors", "array"))
-    keywords |= draw(_solve_settings(method) if method else _run_settings())
+    keywords |= draw(_solve_settings(method) if method else _run_settings()) | variants
     return Case(drawn, seed=draw(pick(None, *range(1, 50))), **keywords)
 
 
@@ -187,6 +195,7 @@ def _run_settings(draw: st.DrawFn) -> dict[str, Any]:
         "errors": pick(None, "inject", "certify"),
         "shape": pick(None, "overshoot"),
         "dual_start": sometimes(st.just("cold"), 4),
+        "dual_iteration": sometimes(st.just("echo"), 5),
     }
     if odd:
         choices |= {

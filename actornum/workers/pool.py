@@ -134,7 +134,9 @@ def _on_processes(tasks: Iterator[tuple[T, bytes]], jobs: int) -> Outcomes[T]:
             while pending := pending | {
                 threads.submit(perform, *task) for task in islice(tasks, 2 * jobs - len(pending))
             }:
-                done, pending = wait(pending, return_when=FIRST_COMPLETED)
+                done, pending = wait(
+                    pending, 0.2, FIRST_COMPLETED
+                )  # on Windows, an untimed wait ignores Ctrl-C
                 for future in done:
                     yield future.result()
         finally:

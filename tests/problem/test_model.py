@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+import actornum
 from actornum import InputError, Problem, log
 
 
@@ -34,3 +36,13 @@ def test_parts_are_the_connected_pieces_without_unused_links():
         log(3),
     )
     assert (second.sources, second.links) == (["y"], ["c"])
+
+
+def test_a_problems_arrays_are_read_only_and_its_own():
+    capacity = np.array([2.0, 3.0])
+    problem = actornum.load(np.ones((2, 1)), capacity=capacity)
+    capacity[0] = 9
+    assert problem.capacity.tolist() == [2, 3]
+    for array in (problem.capacity, problem.hops, problem.routing.data, problem.utilities.family.weight):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0] = 1

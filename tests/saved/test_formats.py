@@ -1,6 +1,7 @@
 """Files as each released format saved them. They never change: a new format gets a folder of its own."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from click.testing import CliRunner
 
 import actornum
 from actornum.cli import cli
+from actornum.lab import saving
 from actornum.lab.replay import replay
 
 
@@ -32,3 +34,16 @@ def test_a_saved_problem_scenario_run_and_sweep_still_run(folder):
     rows = list(actornum.Sweep(folder / "sweep"))
     assert [row["verdict"] for row in rows] == ["holds", "holds"]
     assert replay(folder / "sweep", row=2).result.verdict == "holds"
+
+
+def test_a_saved_answer_replays_and_a_saved_sweep_goes_on_as_it_began(folder):
+    assert replay(folder / "solve").result.rates == pytest.approx(saving.read(folder / "solve")["rates"])
+    table = folder / "sweep/results.csv"
+    header, first, _ = table.read_bytes().splitlines(keepends=True)
+    before = actornum.Sweep(folder / "sweep").table()
+    table.write_bytes(header + first)
+    with warnings.catch_warnings(action="ignore", category=actornum.InputWarning):
+        after = actornum.sweep(folder / "sweep/sweep.toml", out=folder / "sweep", jobs=1).table()
+    assert table.read_bytes().startswith(header + first)
+    for column in ("messages_sent", "virtual_time", "suboptimality"):
+        assert after[1][column] == pytest.approx(before[1][column])

@@ -1,6 +1,9 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
-from hypothesis import Phase, given, seed, settings
+from hypothesis import Phase, find, given, seed, settings
 from hypothesis import strategies as st
 
 from actornum.lab.run.setup import PHASE_NAMES
@@ -52,7 +55,11 @@ def test_budgets_lie_on_the_side_asked_for(inside):
 def test_fault_plans_have_every_kind_and_aim_at_what_exists(small, solve):
     faults = [fault for plan in sample(fault_plans(small, healing=True, solve=solve)) for fault in plan]
     check_aims(faults, small, [phase.name for phase in actor.PHASES] if solve else PHASE_NAMES)
-    assert {fault.kind for fault in faults} == set(KINDS)
+    # Each search goes on until it succeeds, so no kind is missed by chance.
+    patient = settings(max_examples=10**4, database=None, phases=[Phase.generate])
+    for kind in KINDS.keys() - {fault.kind for fault in faults}:
+        kinds = fault_plans(small, healing=True, solve=solve).map(lambda plan: {one.kind for one in plan})
+        assert kind in find(kinds, {kind}.issubset, settings=patient)
     assert all(fault.until for fault in faults)
 
 
@@ -70,3 +77,18 @@ def test_a_simpler_case_is_another_case_and_never_larger():
         for other in simpler(case, {}):
             assert repr(other) != repr(case)
             assert other.size <= case.size
+
+
+def test_a_seed_gives_the_same_examples_whatever_else_is_imported(tmp_path):
+    (tmp_path / "mine.py").write_text(f"NUMBERS = {list(range(101, 200))}")
+    program = """import sys
+from hypothesis import strategies as st
+from actornum import Problem, testing
+[__import__(name) for name in sys.argv[1:]]
+problem = Problem.build({"l": 1}, {"s": ["l"]})
+drawn = st.lists(st.integers(0, 10**6), min_size=50).map(lambda many: print(many) or many[0])
+testing.fuzz(drawn.map(lambda n: testing.Case(problem, seed=n, steps=1, engine="array")), examples=3)
+"""
+    command = [sys.executable, "-c", program]
+    plain, other = (subprocess.check_output(command + more, cwd=tmp_path) for more in ([], ["mine"]))
+    assert plain == other != b""

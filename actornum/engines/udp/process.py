@@ -4,6 +4,7 @@ import asyncio
 import os
 import pickle
 import selectors
+import socket
 import traceback
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -24,6 +25,11 @@ class Process:
 
     async def pid(self) -> int:
         return self._child.process.pid
+
+    async def resolve(self, host: str) -> str:
+        """The IP address of a host name, as this machine sees it. IPv4 if it has one."""
+        found = await asyncio.get_running_loop().getaddrinfo(host.strip("[]"), None, type=socket.SOCK_DGRAM)
+        return str(min(found, key=lambda entry: entry[0] != socket.AF_INET)[4][0])
 
     async def call(self, data: bytes) -> bytes:
         return await asyncio.wrap_future(self._thread.submit(self._child.exchange, data))

@@ -5,13 +5,15 @@ import contextlib
 import ipaddress
 from collections.abc import AsyncIterator, Awaitable, Callable
 from dataclasses import dataclass
+from importlib import metadata
+from itertools import cycle, islice
 from typing import Any, TypeVar
 
 from actornum.engines.udp.deployment import AS_DASK, Deployment
 from actornum.engines.udp.process import Process, request
 from actornum.errors import InputError, quote
 from actornum.workers.child import LostError
-from actornum.workers.cluster import import_dask
+from actornum.workers.cluster import check_versions, import_dask, quiet_client, within_scheduler
 from actornum.workers.pickling import outcome
 
 T = TypeVar("T")
@@ -72,6 +74,7 @@ async def on_cluster(deployment: Deployment, most: int) -> AsyncIterator[list[Wo
     dask = import_dask()
     where = f"scheduler {quote(deployment.scheduler)}"
     async with contextlib.AsyncExitStack() as stack:
+        stack.enter_context(quiet_client())
         try:
             options = {"timeout": CONNECT, "asynchronous": True, "set_as_default": False}
             client = dask.Client(deployment.scheduler, direct_to_workers=False, **options)
@@ -83,8 +86,12 @@ async def on_cluster(deployment: Deployment, most: int) -> AsyncIterator[list[Wo
             await client.wait_for_workers(1, timeout=CONNECT)
         except TimeoutError:
             raise InputError(f"{where}: it has no workers") from None
-        count = min(deployment.workers or len(await client.nthreads()), most)
-        futures = [client.submit(Process, actor=True, pure=False) for _ in range(count)]
+        versions = await client.run(metadata.version, "actornum", on_error="return")
+        with within_scheduler(deployment.scheduler):
+            check_versions(versions)
+        # Left to itself, Dask may put several on one worker and none on another.
+        places = islice(cycle(sorted(versions)), min(deployment.workers or len(versions), most))
+        futures = [client.submit(Process, actor=True, pure=False, workers=[place]) for place in places]
         try:
             with client.as_current():
                 actors = await _unless_silent(client.gather(futures))
@@ -93,8 +100,8 @@ async def on_cluster(deployment: Deployment, most: int) -> AsyncIterator[list[Wo
                 workers = [await _adopt(actor, n, deployment.bind) for n, actor in enumerate(actors, 1)]
         except Exception as error:
             raise InputError(
-                f"{where}: its workers cannot start a shard; each needs a free thread and this version "
-                f"of actornum, as does the scheduler ({type(error).__name__}: {error})"
+                f"{where}: its workers cannot start a shard; each needs a free thread, and the scheduler "
+                f"this version of actornum ({type(error).__name__}: {error})"
             ) from None
         check_reach(workers)
         yield workers
@@ -112,7 +119,7 @@ async def _adopt(actor: Any, number: int, bind: str) -> Worker:
             raise LostError(f"is out of Dask's reach: {error}") from None
 
     address = actor._address
-    machine = get_address_host(address)
+    machine = await actor.resolve(get_address_host(address))
     name = f"worker {number} (pid {await actor.pid()} on {address})"
     return Worker(name, machine if bind == AS_DASK else bind, call, machine)
 

@@ -10,16 +10,17 @@ import msgspec
 from actornum import formats
 from actornum.errors import InputError, quote
 from actornum.lab import saving
-from actornum.lab.blocking import Interrupted
 from actornum.lab.compare.result import Comparison, Row
 from actornum.lab.compare.settings import STUDY, CompareSettings
 from actornum.lab.compare.tuning import tune
+from actornum.lab.job import warn_if_slow
 from actornum.lab.logs import log
+from actornum.lab.result import Interrupted
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Folder
 from actornum.lab.settings import plugins, scenario
 from actornum.lab.settings.validation import fields_of
-from actornum.lab.solve.duration import seconds_on_actors, warn_if_slow
+from actornum.lab.solve.duration import seconds_on_actors
 from actornum.lab.solve.job import SolveJob
 from actornum.lab.solve.result import Answer
 from actornum.lab.solve.settings import SolveSettings, Solving

@@ -147,6 +147,8 @@ def _assess_part(
     status, reason_text = _ENDINGS[ending]
     if ending == "blown-up" and math.isfinite(steps[-1].last_price_error):
         reason_text = "in step {k} the direction or θ was no longer a number"
+    if ending == "capped" and settings.dual_iteration == "paper" and not steps[-1].fresh:
+        reason_text += "; {advice}"
     if capped := sum(step.capped for step in steps):
         reasons.append(
             f"in {capped} of {len(steps)} steps the rounds ran to --max-rounds, short of the budget"
@@ -159,12 +161,9 @@ def _assess_part(
             0, reason_text.format(k=len(steps), stall=observer.cost.stall, name=name, advice=advice)
         )
     tail, barrier = steps[-TAIL:], observer.barrier
-    # A part that Ctrl-C kept from starting must not start its search for the optimum now.
-    first = (
-        barrier.suboptimality(barrier.extend(barrier.start()))
-        if steps or observer.cost.stall or observer.cost.messages.sent
-        else math.nan
-    )
+    # After Ctrl-C there is no time to search for the optimum.
+    known = steps or observer.cost.stall
+    first = barrier.suboptimality(barrier.extend(barrier.start())) if known else math.nan
     radii = {"paper": neighborhood.paper_bound(trial), "sharp": neighborhood.sharp_bound(trial)}
     skipped = {check.name for check in checks if check.status == "not-applicable"}
     # The fit picks p and ε to suit one radius. The other is shown only if it could be checked too.

@@ -1,5 +1,6 @@
 """`run` and `run_async`, and the job behind them."""
 
+import math
 import warnings
 from collections.abc import Iterable
 from functools import partial
@@ -9,7 +10,7 @@ import numpy as np
 
 from actornum.engines.interface import Part
 from actornum.errors import InputError, InputWarning, quote
-from actornum.lab.job import Job, Watcher
+from actornum.lab.job import Job, Watcher, warn_if_slow
 from actornum.lab.logs import log
 from actornum.lab.run import on_actors, on_arrays
 from actornum.lab.run.assessment import assess
@@ -21,11 +22,12 @@ from actornum.lab.run.setup import Setup, setup_of
 from actornum.lab.saving import Folder
 from actornum.lab.settings.scenario import Prepared, prepare
 from actornum.methods.newton.messages import PHASES
+from actornum.network import Truncate
 from actornum.problem import Problem
 from actornum.theory.exact import Barrier
 from actornum.theory.records import Measure
 
-SLOW_EDGES = 1000  # source–link pairs from which a run on actors takes a minute or more
+_MESSAGES_A_SECOND = 300_000  # that simulated actors move
 
 
 class Progress(NamedTuple):
@@ -77,9 +79,9 @@ class RunJob(Job[RunSettings, Result]):
         self.observers = [Observer(part, setup, i, partial(self._on_step, i)) for i, part in enumerate(parts)]
         if settings.shape != "random" and settings.errors != "inject":
             warnings.warn("--shape has no effect without --errors inject", InputWarning, stacklevel=3)
-        if settings.engine == "actors" and len(problem.hops) > SLOW_EDGES:
-            message = f"{len(problem.hops):,} source–link pairs may take minutes on actors"
-            warnings.warn(f"{message}; --engine array is far faster", InputWarning, stacklevel=3)
+        if settings.engine == "actors":
+            messages = sum(_messages(part, setup, settings.drop) for part in parts)
+            warn_if_slow(f"{len(problem.hops):,} source–link pairs", messages / _MESSAGES_A_SECOND)
 
     async def set_up(self) -> None:
         for original in self.originals:
@@ -140,3 +142,17 @@ def _refuse_observer(setup: Setup) -> None:
             "use --errors certify, or fix the rounds with --dual-rounds N and either --consensus-rounds N "
             "or --aggregate tree"
         )
+
+
+def _messages(part: Problem, setup: Setup, drop: float) -> float:
+    """Roughly what a run will send, going by the studies in experiments/."""
+    options, faults = setup.options, setup.conditions.faults
+    actors = len(part.sources) + len(part.links)
+    steps = options.steps or (20 + 5 * math.sqrt(actors)) * math.sqrt(max(options.utility_scale, 1))
+    cuts = {fault.phase: fault.rounds for fault in faults if isinstance(fault, Truncate)}
+    rounds = (
+        cuts.get("dual", 5)
+        + options.gossip * cuts.get("consensus", actors / 2)
+        + 10 / max(1 - drop, 0.1) ** 2
+    )
+    return 2 * len(part.hops) * rounds * steps

@@ -34,6 +34,7 @@ def setup_of(settings: RunSettings) -> Setup:
     certify = settings.errors == "certify"
     options = Options(
         mu=settings.mu,
+        utility_scale=settings.utility_scale,
         c=settings.c,
         relax=settings.relax,
         cold=settings.dual_start == "cold",

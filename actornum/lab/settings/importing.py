@@ -11,6 +11,8 @@ import cloudpickle
 
 from actornum.errors import InputError
 
+FILES: set[str | None] = set()  # of the plugins imported so far, so that an error can be traced to one
+
 
 def import_plugin(name: str) -> ModuleType:
     """Its code is then sent to workers with each task, so that they need no copy of it."""
@@ -27,6 +29,7 @@ def import_plugin(name: str) -> ModuleType:
         frames = traceback.extract_tb(error.__traceback__)
         lines = [f"line {frame.lineno}: " for frame in frames if frame.name == "<module>"]
         raise InputError(f"{''.join(lines[:1])}{type(error).__name__}: {error}") from error
+    FILES.add(module.__file__)
     if module.__name__.partition(".")[0] != "actornum":
         cloudpickle.register_pickle_by_value(module)
     return module

@@ -1,8 +1,5 @@
 """About how long `solve` takes on actors, so that a long run says so before it starts."""
 
-import warnings
-
-from actornum.errors import InputWarning
 from actornum.lab.solve.settings import Solving
 from actornum.problem import Problem
 
@@ -18,11 +15,3 @@ def seconds_on_actors(problem: Problem, settings: Solving, method: str) -> float
     traffic += _GOSSIP_TRAFFIC * (settings.aggregate == "gossip")
     repeats = 1 / max(1 - settings.drop, 0.1) ** 2  # a message and its acknowledgement must both arrive
     return len(problem.hops) * traffic * repeats / _A_SECOND * (settings.engine == "actors")
-
-
-def warn_if_slow(work: str, seconds: float) -> None:
-    if seconds > 60:
-        unit, size = ("hours", 3600) if seconds > 3600 else ("minutes", 60)
-        about = max(float(f"{seconds / size:.1g}"), 2)
-        message = f"{work} may take {unit} on actors, perhaps {about:,.0f}; --engine array is far faster"
-        warnings.warn(message, InputWarning, stacklevel=4)

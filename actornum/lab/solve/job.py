@@ -12,7 +12,7 @@ from actornum.engines.incumbent import Incumbent
 from actornum.engines.interface import Cost, Part
 from actornum.errors import InputError, quote
 from actornum.formats.gc_pause import gc_paused
-from actornum.lab.job import Job, Watcher
+from actornum.lab.job import Job, Watcher, warn_if_slow
 from actornum.lab.logs import log
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Folder
@@ -20,7 +20,7 @@ from actornum.lab.settings import plugins
 from actornum.lab.settings.conditions import conditions_of
 from actornum.lab.settings.scenario import Prepared, prepare
 from actornum.lab.solve import on_actors
-from actornum.lab.solve.duration import seconds_on_actors, warn_if_slow
+from actornum.lab.solve.duration import seconds_on_actors
 from actornum.lab.solve.result import Answer, judge
 from actornum.lab.solve.settings import SolveSettings
 from actornum.methods.solver import Method

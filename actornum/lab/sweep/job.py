@@ -14,8 +14,8 @@ from actornum.errors import InputError, InputWarning, quote
 from actornum.files import write_atomic
 from actornum.formats.text import within
 from actornum.lab import saving
-from actornum.lab.blocking import Interrupted
 from actornum.lab.logs import log
+from actornum.lab.result import Interrupted
 from actornum.lab.saving import Folder
 from actornum.lab.settings import plugins
 from actornum.lab.sweep import inputs, results_csv, row, sweep_file

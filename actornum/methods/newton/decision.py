@@ -38,9 +38,10 @@ class Decision(NamedTuple):
     ending: Ending = ""
 
 
-def most_steps(actors: int) -> int:
-    """A damped step has a length of about 1 over all n coordinates, so the steps needed grow like √n."""
-    return max(500, 25 * math.isqrt(actors))
+def most_steps(actors: int, options: Options) -> int:
+    """A damped step has a length of about 1, so the steps needed grow like √n, and like √M up to a limit."""
+    usual = max(500, 25 * math.isqrt(actors))
+    return options.steps or usual * min(math.ceil(math.sqrt(options.utility_scale)), 100)
 
 
 def decide(vote: Vote, step: int, before: Decision, options: Options, actors: int) -> Decision:
@@ -59,6 +60,6 @@ def decide(vote: Vote, step: int, before: Decision, options: Options, actors: in
     ending: Ending = ""
     if capped >= CAPPED_STEPS:
         ending = "capped"
-    elif step == (options.steps or most_steps(actors)) or (full >= FULL_STEPS and not options.steps):
+    elif step == most_steps(actors, options) or (full >= FULL_STEPS and not options.steps):
         ending = "converged" if full >= FULL_STEPS else "step-limit"
     return Decision(size, guarded, full, capped, ending)

@@ -11,6 +11,7 @@ class Options:
     """What every actor is told of the settings."""
 
     mu: float = 1.0
+    utility_scale: float = 1.0  # M; an actor is given its utility times this
     c: float = 0.9
     relax: float = 1.0
     cold: bool = False

@@ -14,6 +14,8 @@ from hypothesis.stateful import run_state_machine_as_test
 
 from actornum.errors import InputError
 from actornum.lab.run.result import Result
+from actornum.lab.run.settings import VARIANTS
+from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Count, Settings, about
 from actornum.lab.settings.validation import build
 from actornum.methods.solver import Method
@@ -22,7 +24,7 @@ from actornum.testing.case import Case
 from actornum.testing.fuzzer import beyond_assumptions
 from actornum.testing.fuzzer.report import MODEL, Reach, Report
 from actornum.testing.fuzzer.runtime_model import RuntimeMachine
-from actornum.testing.fuzzer.search import Finding, Search, no_litter, quiet
+from actornum.testing.fuzzer.search import Finding, Search, no_litter, no_local_constants, quiet
 from actornum.testing.fuzzer.shrink import simpler
 from actornum.testing.properties.checklist import PROPERTIES, due
 
@@ -52,6 +54,10 @@ class FuzzSettings(Settings, frozen=True, kw_only=True):
     minutes: Annotated[float | None, about("Start no example after this long.", "M")] = None
     seed: Annotated[int, about("Seed of the search.", "N", ge=0)] = 0
     beyond: Annotated[bool, about("Leave the assumptions, and hunt for where the method fails.")] = False
+    dual_iteration: Annotated[Any, about("Fuzz only `run`, with this dual iteration.", "paper|echo|NAME")] = (
+        None
+    )
+    stepsize_rule: Annotated[Any, about("Fuzz only `run`, with this stepsize rule.", "paper|NAME")] = None
 
     def __post_init__(self) -> None:
         if self.minutes is not None and not 0 < self.minutes < math.inf:
@@ -70,19 +76,31 @@ def fuzz(
     It tries `cases`, by default those of the strategy `cases(method)`. Ctrl-C ends the search, and the
     report then says that it was `interrupted`.
     """
-    chosen = build(FuzzSettings, settings)
+    with plugins.using(settings.pop("plugin", None)):
+        chosen = build(FuzzSettings, settings)
+        given = {name: getattr(chosen, name) for name in VARIANTS}
+        variants = {
+            name: plugins.resolve(VARIANTS[name], one) for name, one in given.items() if one is not None
+        }
+        method = method and plugins.resolve(plugins.METHOD, method)
+    if variants and (cases is not None or method is not None):
+        raise InputError(
+            "a dual iteration or stepsize rule is a variant of `run`; give no method or case with it"
+        )
     if (cases is not None) + (method is not None) + chosen.beyond > 1:
         raise InputError("give just one of a case, a method and beyond, which is about the method of `run`")
     examples = chosen.examples or (math.inf if chosen.minutes else EXAMPLES)
     seconds, began = 60 * (chosen.minutes or math.inf), time.monotonic()
     campaign = _Campaign(Report(seed=chosen.seed, beyond=chosen.beyond), progress)
     try:
-        with no_litter():
+        with no_litter(), no_local_constants():
             if chosen.beyond:
-                campaign.hunt(examples, seconds)
+                campaign.hunt(examples, seconds, variants)
             else:
-                campaign.search(strategies.cases(method) if cases is None else cases, examples, seconds)
-                if cases is None and method is None and not campaign.report.findings:
+                campaign.search(
+                    strategies.cases(method, **variants) if cases is None else cases, examples, seconds
+                )
+                if cases is None and method is None and not variants and not campaign.report.findings:
                     campaign.model()
     except KeyboardInterrupt:
         campaign.report.interrupted = True
@@ -135,14 +153,16 @@ class _Campaign:
             report.shrinks += search.shrinks
             report.findings += [search.finding] if search.finding else []
 
-    def hunt(self, examples: float, seconds: float) -> None:
+    def hunt(self, examples: float, seconds: float, variants: dict[str, Any]) -> None:
         """Small networks first. Each size of each goal gets an equal share of what is left."""
         report, end = self.report, time.monotonic() + seconds
         turns = list(itertools.product(beyond_assumptions.GOALS, beyond_assumptions.SIZES))
         while turns and not report.broken:
             left = (examples - report.examples) / len(turns), (end - time.monotonic()) / len(turns)
             goal, sources = turns.pop(0)
-            self.search(beyond_assumptions.stressed(goal, sources), *left, goal)
+            self.search(
+                beyond_assumptions.stressed(goal, sources).map(lambda case: case.but(**variants)), *left, goal
+            )
             turns = [turn for turn in turns if all(turn[0] != finding.name for finding in report.findings)]
 
     def model(self) -> None:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule
 
-from actornum.lab.blocking import block
 from actornum.network import Crash, Delay, Drop, Fault, Faulty, Partition
 from actornum.runtime import Actor, Phase, System
+from actornum.runtime.blocking import block
 from actornum.testing.properties.safety import require
 
 ADDRESSES, CAPACITY = ("a", "b", "c"), 3

@@ -8,7 +8,9 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from importlib import import_module
+from typing import Any, NamedTuple
+from unittest import mock
 
 import hypothesis
 from hypothesis import HealthCheck, Phase, Verbosity, configuration
@@ -57,6 +59,22 @@ def no_litter() -> Iterator[None]:
             yield
         finally:
             configuration.set_hypothesis_home_dir(getattr(home, "path", home))  # type: ignore[arg-type]
+
+
+@contextlib.contextmanager
+def no_local_constants() -> Iterator[None]:
+    """Hypothesis also draws constants that it finds in the modules of a checkout, and has no switch for it.
+
+    Without them, a seed gives the same examples wherever the package lies and whatever else is imported.
+    """
+    providers: Any = import_module("hypothesis.internal.conjecture.providers")
+    if not all(hasattr(providers, name) for name in ("_get_local_constants", "Constants", "CONSTANTS_CACHE")):
+        yield  # a release that draws none, or draws them in another way
+        return
+    with mock.patch.object(providers, "_get_local_constants", providers.Constants):
+        providers.CONSTANTS_CACHE.cache.clear()
+        yield
+    providers.CONSTANTS_CACHE.cache.clear()
 
 
 class _Spent(BaseException):

@@ -11,6 +11,7 @@ from typing import Any
 import msgspec
 
 from actornum.errors import InputError
+from actornum.lab.run.settings import VARIANTS
 from actornum.lab.settings.conditions import check_aims
 from actornum.network.fault import listed
 from actornum.problem import Problem, Utility, log
@@ -18,7 +19,7 @@ from actornum.problem.utility import Power
 from actornum.testing.case import Case
 
 # Without these a run would be longer, or of another kind.
-_KEPT = ("method", "engine", "steps", "max_rounds", "max_iterations", "faults")
+_KEPT = ("method", "engine", "steps", "max_rounds", "max_iterations", "faults", *VARIANTS)
 
 
 def simpler(case: Case, ladders: Mapping[str, Sequence[Any]], kept: Sequence[str] = ()) -> Iterator[Case]:

@@ -48,6 +48,7 @@ def assert_loss_is_unbiased(case: Case) -> bool:
     if case.solves or not settings.drop:
         return False
     shared = {"steps": 1, "engine": settings.engine, "seed": settings.seed, "mu": settings.mu}
+    shared["dual_iteration"] = settings.dual_iteration
 
     def error(rounds: int, drop: float) -> float:
         result = Case(case.problem, dual_rounds=rounds, consensus_rounds=rounds, drop=drop, **shared).outcome
@@ -86,7 +87,10 @@ def contracts(case: Case) -> bool:
     kept = {"assumption-1", "assumption-2", "assumption-3"}
     outcome = case.calm.outcome
     assert isinstance(outcome, Result)
-    sound = all(check.status == "held" for check in outcome.checks if check.name in kept)
+    # Theorem 5.2 is about stepsize (12).
+    sound = settings.stepsize_rule == "paper" and all(
+        check.status == "held" for check in outcome.checks if check.name in kept
+    )
     return sound and bool(settings.p <= 0.3 and 0 < settings.eps <= 1e-3)
 
 

@@ -82,10 +82,11 @@ def assert_engines_agree(case: Case) -> bool:
 
 def assert_matrix_form(case: Case) -> bool:
     """Without faults, three dual rounds of `run` give the direction that the paper's matrices give."""
-    if case.solves:
+    if case.solves or not isinstance(case.settings.dual_iteration, str):  # only ours claim to equal (8)
         return False
     settings, rounds = case.settings, 3
     shared = {"mu": settings.mu, "relax": settings.relax, "engine": settings.engine}
+    shared["dual_iteration"] = settings.dual_iteration
     result = Case(case.problem, steps=1, dual_rounds=rounds, aggregate="tree", trace=True, **shared).outcome
     assert isinstance(result, Result)
     for part, trace in zip(case.problem.parts(), result.parts or (), strict=True):

@@ -6,6 +6,7 @@ import pytest
 import actornum
 from actornum import InputError
 from actornum.engines.udp import workers
+from actornum.engines.udp.process import Process
 
 LINE = actornum.load("line:links=3")
 UDP = {"engine": "udp", "delay": 0, "errors": "certify"}
@@ -52,3 +53,7 @@ def test_shards_on_several_machines_open_no_outside_port_unasked():
     with pytest.raises(InputError, match="add --bind dask"):
         workers.check_reach(apart)
     workers.check_reach([workers.Worker(name, name, None, machine=name) for name in ("one", "other")])
+
+
+async def test_a_workers_host_name_is_resolved_on_that_worker():
+    assert await Process.resolve(None, "localhost") == "127.0.0.1"

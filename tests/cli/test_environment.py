@@ -1,0 +1,38 @@
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+from click.testing import CliRunner
+
+import actornum
+from actornum.cli import cli
+from actornum.lab.run.job import RunJob
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.settings.scenario import prepare
+
+
+def on_windows(*arguments):
+    command = [sys.executable, "-m", "actornum", "run", "line:links=1", "--engine", "array", *arguments]
+    return subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": "cp1252"})
+
+
+def test_json_is_utf_8_and_text_is_spelled_out_where_the_terminal_has_no_greek():
+    assert "λ" in json.loads(on_windows("--json").decode("utf-8"))["checks"][9]["title"]
+    text = on_windows("--checks").decode("cp1252")
+    assert "eps = 1e-06, tau = 0.001" in text
+    assert "\\u" not in text
+
+
+def test_running_out_of_memory_is_one_line(monkeypatch):
+    monkeypatch.setattr("actornum.formats.load", lambda *_, **__: bytearray(2**60))
+    done = CliRunner().invoke(cli, "solve line:links=1", catch_exceptions=False)
+    assert (done.exit_code, done.stderr.count("\n")) == (2, 1)
+    assert "out of memory" in done.stderr
+
+
+@pytest.mark.parametrize(("steps", "span"), [(10**4, "minutes"), (10**6, "hours")])
+def test_a_long_run_on_actors_says_how_long(steps, span):
+    with pytest.warns(actornum.InputWarning, match=f"may take {span}"):
+        RunJob(prepare(RunSettings, None, {"steps": steps}))
