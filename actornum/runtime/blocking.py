@@ -26,8 +26,12 @@ def block(
     else:
         return _in_thread(work, make_loop)
     in_main = threading.current_thread() is threading.main_thread()
-    usual = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
-    return _run(_interruptible(work) if usual else work, make_loop)  # else Ctrl-C is not ours to handle
+    if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+        return _run(work, make_loop)  # Ctrl-C is not ours to handle
+    try:
+        return _run(_interruptible(work), make_loop)
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 def _run(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
@@ -45,11 +49,7 @@ async def _interruptible(work: Coroutine[Any, Any, T]) -> T:
         _interrupt_if_busy(loop, threading.get_ident())
 
     signal.signal(signal.SIGINT, on_signal)
-    try:
-        return await work
-    finally:
-        if signal.getsignal(signal.SIGINT) is on_signal:  # or the runner has put Python's own back
-            signal.signal(signal.SIGINT, cancel)
+    return await work
 
 
 def _interrupt_if_busy(loop: asyncio.AbstractEventLoop, thread: int) -> None:

@@ -118,4 +118,4 @@ def test_the_fuzzer_runs_a_variant_in_every_case():
     report = testing.fuzz(dual_iteration=HeavyBall, stepsize_rule=cautious, examples=3)
     assert report.status == "passed"
     assert report.checks["theorem-4.1"].examples == report.checks["lemma-4.2"].examples == 0
-    assert report.properties["theorems"] == 3
+    assert report.checks["feasibility"].examples > 0
