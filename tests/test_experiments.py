@@ -22,6 +22,8 @@ SHOWS = {
     "recovery": lambda rows: all(
         row["status"] == ("stalled" if "for good" in row["faults"] else "converged") for row in rows
     ),
+    "loss": lambda rows: {row["verdict"] for row in rows} == {"holds"},
+    "delay": lambda rows: {row["verdict"] for row in rows} == {"holds"},
     "spectrum": lambda rows: all(row["dual_rate"] <= row["spectral_radius"] for row in rows),
 }
 
