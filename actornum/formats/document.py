@@ -9,8 +9,8 @@ import numpy as np
 
 from actornum.errors import InputError, quote, unknown
 from actornum.formats.gc_pause import gc_paused
+from actornum.formats.names import identifier
 from actornum.formats.quantities import capacity_of, number
-from actornum.formats.records import identifier
 from actornum.formats.syntax import Table, folded
 from actornum.problem import Problem, utility
 from actornum.problem.limits import check_size

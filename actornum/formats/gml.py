@@ -5,8 +5,10 @@ import re
 from typing import NamedTuple
 
 from actornum.errors import InputError, quote
+from actornum.formats.headings import attribute_key
 from actornum.formats.records import Builder, truth
-from actornum.formats.text import MOST_DEPTH, TOO_DEEP, line_of, within
+from actornum.formats.text import MOST_DEPTH, TOO_DEEP, fold, line_of, within
+from actornum.formats.yed import Drawing
 from actornum.problem.topology import Topology
 
 # One match per key and value. A string may hold bare quotes if it closes at the end of its line.
@@ -34,19 +36,31 @@ class Block(NamedTuple):
 
 
 def read(text: str) -> Topology:
-    graphs = [block for block in _parse(text).blocks if block.key == "graph"]
+    file = _parse(text)
+    graphs = [block for block in file.blocks if block.key == "graph"]
     if len(graphs) != 1:
         raise InputError(f"a GML file needs one 'graph [ … ]', and this has {len(graphs)}")
-    graph, builder = graphs[0], Builder()
+    graph, builder = graphs[0], Builder(maybe_directed="directed" not in graphs[0].fields)
     with within(f"line {graph.line}"):
         directed = truth(graph.fields.get("directed", 0), "'directed'")
     for key, line, fields, _ in graph.blocks:
         if key == "node":
             builder.node(f"line {line}", fields.get("id"), fields.get("label", fields.get("name")))
-    for key, line, fields, _ in graph.blocks:
+    drawing = Drawing() if directed and fold(file.fields.get("creator")) == "yfiles" else None
+    for key, line, fields, blocks in graph.blocks:
         if key == "edge":
-            builder.edge(f"line {line}", fields.get("source"), fields.get("target"), fields, directed)
-    return builder.topology
+            ends, one_way = (fields.get("source"), fields.get("target")), directed
+            style = next((block.fields for block in blocks if block.key == "graphics"), None)
+            if drawing and style is not None:
+                arrow = style.get("arrow")  # older versions say "first", "last" or "both"
+                at_source = "sourcearrow" in style or arrow in ("first", "both")
+                ends, one_way = drawing.edge(
+                    ends, at_source, "targetarrow" in style or arrow in ("last", "both")
+                )
+            builder.edge(f"line {line}", *ends, fields, one_way)
+    if drawing:
+        drawing.report()
+    return builder.finish()
 
 
 def _parse(text: str) -> Block:
@@ -55,7 +69,7 @@ def _parse(text: str) -> Block:
     for entry in _ENTRY.finditer(text):
         match entry.lastgroup:
             case "word" | "text" as kind:
-                key, value = entry["key"].lower(), entry[kind]
+                key, value = attribute_key(entry["key"]), entry[kind]
                 if "&" in value:
                     value = _ENTITY.sub(lambda entity: html.unescape(entity[0]), value)
                 if stack[-1].fields.setdefault(key, value) != value and key in ("id", "source", "target"):

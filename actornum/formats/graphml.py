@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from actornum.errors import InputError, unknown
+from actornum.formats.headings import attribute_key
 from actornum.formats.records import Builder, truth
 from actornum.formats.text import fold, within
 from actornum.formats.xmltree import Element
+from actornum.formats.yed import Drawing, arrowheads, drawn_label
 from actornum.problem.topology import Topology
 
 _EDGE_DEFAULTS = ("directed", "undirected")
@@ -16,12 +18,13 @@ def read(root: Element) -> Topology:
     if len(tops) != 1:
         raise InputError(f"a GraphML file needs one <graph>, and this has {len(tops)}")
     graphs = list(_with_subgraphs(tops[0]))
-    builder = Builder()
+    builder, drawing = Builder(maybe_directed="edgedefault" not in tops[0].attributes), Drawing()
     node_keys, edge_keys = _Keys(root, "node"), _Keys(root, "edge")
     for graph in graphs:
         for node in graph.all("node"):
             fields = node_keys.fields(node)
-            builder.node(node.place, node.attributes.get("id"), fields.get("label", fields.get("name")))
+            label = fields.get("label", fields.get("name")) or drawn_label(node)
+            builder.node(node.place, node.attributes.get("id"), label)
     for graph in graphs:
         default = fold(graph.attributes.get("edgedefault", "undirected"))
         if default not in _EDGE_DEFAULTS:
@@ -32,8 +35,11 @@ def read(root: Element) -> Topology:
             with within(edge.place):
                 directed = truth(edge.attributes.get("directed", default == "directed"), "'directed'")
             ends = edge.attributes.get("source"), edge.attributes.get("target")
-            builder.edge(edge.place, *ends, edge_keys.fields(edge), directed)
-    return builder.topology
+            if directed and "directed" not in edge.attributes and (heads := arrowheads(edge)):
+                ends, directed = drawing.edge(ends, *heads)
+            builder.edge(edge.place, *ends, {"label": drawn_label(edge)} | edge_keys.fields(edge), directed)
+    drawing.report()
+    return builder.finish()
 
 
 class _Keys:
@@ -45,7 +51,7 @@ class _Keys:
         for key in root.all("key"):
             if fold(key.attributes.get("for", "all")) in (domain, "all"):
                 key_id = key.attributes.get("id", "")
-                name = self.names[key_id] = fold(key.attributes.get("attr.name", key_id))
+                name = self.names[key_id] = attribute_key(key.attributes.get("attr.name", key_id))
                 if default := key.first("default"):
                     self.defaults[name] = default
 
@@ -54,7 +60,7 @@ class _Keys:
         for data in element.all("data"):
             if data.text:
                 key_id = data.attributes.get("key", "")
-                fields[self.names.get(key_id) or fold(key_id)] = data.text
+                fields[self.names.get(key_id) or attribute_key(key_id)] = data.text
         return fields
 
 

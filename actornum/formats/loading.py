@@ -16,8 +16,7 @@ from actornum.formats.document import read_utility
 from actornum.formats.gc_pause import gc_paused
 from actornum.formats.matrix import from_matrix
 from actornum.formats.quantities import capacity_of, quantity, whole
-from actornum.formats.records import resolve
-from actornum.formats.text import within
+from actornum.formats.text import reading, within
 from actornum.problem import Problem, Utility
 from actornum.problem.limits import check_size
 from actornum.problem.topology import LINK_MODES, Demand, Topology, notify
@@ -36,6 +35,7 @@ def load(
     utility: str | Utility | None = None,
     links: str | None = None,
     seed: int = 0,
+    weights: Any = None,
 ) -> Problem:
     """The problem that `input` describes.
 
@@ -49,6 +49,7 @@ def load(
     links: what an edge is. "duplex": a link each way. "shared": one link for both ways. "directed": one
         link, one way. By default the file decides.
     seed: for the sample of flows, and for a generator whose spec has no seed.
+    weights: for a routing matrix, a positive weight per column. Each multiplies its source's utility.
 
     Bad input raises `InputError`. Choices made for you, such as filled capacities, give an `InputWarning`.
     """
@@ -63,10 +64,18 @@ def load(
     if isinstance(input, str | os.PathLike) and not os.fspath(input).strip():
         raise InputError("the input's name is empty")
     name = os.fspath(input) if isinstance(input, str | os.PathLike) else None
-    with within(name):
-        network, capacity = _open(input if name is None else name, capacity, seed)
+    if weights is not None and not _is_matrix(input):
+        raise InputError(
+            "weights= is for a routing matrix; a topology takes demands=, and a problem has its own weights"
+        )
+    network: Problem | Topology
+    with reading(name):
+        if _is_matrix(input):
+            network, capacity = from_matrix(input, capacity, weights), None
+        else:
+            network, capacity = _open(input if name is None else name, capacity, seed)
     if isinstance(network, Topology) and demands is not None:
-        network.demands = _read_demands(demands, network)
+        network.demands = _read_demands(demands, network, of_graph=_is_graph(input))
     with within(name):
         if isinstance(network, Topology):
             fill = None if capacity is None else _in_file_units(capacity, network)
@@ -95,21 +104,28 @@ def _open(input: Any, capacity: Any, seed: int) -> tuple[Problem | Topology, Any
         raise InputError("this is a folder, not a file" if os.path.isdir(input) else named.complaint(input))  # noqa: PTH112
     if isinstance(input, Mapping):
         return readers.from_table(dict(input)), capacity
-    networkx = sys.modules.get("networkx")  # whoever holds a graph has imported it
-    if networkx and isinstance(input, networkx.Graph):
+    if _is_graph(input):
         return nodelink.from_graph(input), capacity
-    if sparse.issparse(input) or isinstance(input, list | tuple) or hasattr(input, "__array__"):
-        return from_matrix(input, capacity), None
     raise InputError(f"cannot load {quote(input)}: give a file, a name, a graph or a routing matrix")
 
 
-def _read_demands(demands: Any, topology: Topology) -> list[Demand]:
-    is_file = isinstance(demands, str | os.PathLike)
-    with within(demands if is_file else "demands"):
-        found = readers.read_demands(Path(demands)) if is_file else nodelink.read_demands(demands)
-        if not found:
-            raise InputError("there is no demand in it")
-        return resolve(found, topology)
+def _is_graph(input: Any) -> bool:
+    networkx = sys.modules.get("networkx")  # whoever holds a graph has imported it
+    return bool(networkx and isinstance(input, networkx.Graph))
+
+
+def _is_matrix(input: Any) -> bool:
+    if isinstance(input, str):  # numpy's strings have __array__ too
+        return False
+    return sparse.issparse(input) or isinstance(input, list | tuple) or hasattr(input, "__array__")
+
+
+def _read_demands(demands: Any, topology: Topology, *, of_graph: bool) -> list[Demand]:
+    if isinstance(demands, str | os.PathLike):
+        with reading(demands):
+            return readers.read_demands(Path(demands), topology)
+    with reading("demands"):  # a program that holds a graph names its nodes as the graph does
+        return readers.read_demands(demands, topology, "id" if of_graph else "shown")
 
 
 def _in_file_units(capacity: object, topology: Topology) -> float:

@@ -5,14 +5,15 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from actornum.errors import InputError
+from actornum.errors import InputError, quote
 from actornum.formats.quantities import capacity_of
 from actornum.problem import Problem
 from actornum.problem.generators import numbered
 from actornum.problem.limits import check_size
+from actornum.problem.utility import Floats
 
 
-def from_matrix(routing: Any, capacity: Any) -> Problem:
+def from_matrix(routing: Any, capacity: Any, weights: Any = None) -> Problem:
     """Links are called l0, l1, … and sources s0, s1, …, in the matrix's order."""
     try:
         matrix = routing if sparse.issparse(routing) else np.asarray(routing)
@@ -39,4 +40,28 @@ def from_matrix(routing: Any, capacity: Any) -> Problem:
             f"but capacity has the shape {given.shape}"
         )
     sizes = np.broadcast_to([capacity_of(one) for one in given.flat], links).copy()
-    return numbered(sizes, np.diff(columns.indptr), columns.indices.astype(np.intp), np.ones(sources))
+    return numbered(
+        sizes, np.diff(columns.indptr), columns.indices.astype(np.intp), _weights(weights, sources)
+    )
+
+
+def _weights(weights: Any, sources: int) -> Floats:
+    if weights is None:
+        return np.ones(sources)
+    try:
+        given = np.asarray(weights)
+        usable = given.dtype.kind in "iufO" and given.ndim > 0
+        values = given.astype(float)
+    except (TypeError, ValueError, OverflowError):
+        usable = False
+    if not usable:
+        raise InputError(f"weights must be a list of numbers, one per column, not {quote(weights)}")
+    if values.shape != (sources,):
+        raise InputError(
+            f"the routing matrix has {sources} columns (sources), but weights has the shape {values.shape}"
+        )
+    if (wrong := np.flatnonzero(~(np.isfinite(values) & (values > 0)))).size:
+        raise InputError(
+            f"weights must be positive and finite, but weights[{wrong[0]}] is {values[wrong[0]]:g}"
+        )
+    return values

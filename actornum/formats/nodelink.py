@@ -4,19 +4,24 @@ from collections.abc import Mapping
 from typing import Any
 
 from actornum.errors import InputError, quote
+from actornum.formats.headings import attribute_key
 from actornum.formats.records import Builder, Listed, listed, resolve, truth
 from actornum.formats.syntax import Table, folded
-from actornum.formats.text import fold, within
+from actornum.formats.text import within
 from actornum.problem.limits import check_size
 from actornum.problem.topology import Topology
 
 
 def read(table: Table) -> Topology:
     """`table` has its keys in lower case."""
+    if "elements" in table:
+        table = _from_cytoscape(table)
+    elif "adjacency" in table:
+        table = _from_adjacency(table)
     keys = [key for key in ("links", "edges") if key in table]
     if len(keys) != 1:
         raise InputError("a node-link file needs one list of edges, called 'links' or 'edges'")
-    builder = Builder()
+    builder = Builder(maybe_directed="directed" not in table)
     directed = truth(table.get("directed", False), "'directed'")
     for number, node in enumerate(_entries(table, "nodes"), 1):
         fields = _fields(node) if isinstance(node, Mapping) else {"id": node}
@@ -28,11 +33,11 @@ def read(table: Table) -> Topology:
             raise InputError(f"{place}: expected an object with 'source' and 'target', not {quote(edge)}")
         fields = _fields(edge)
         builder.edge(place, _id(fields.get("source")), _id(fields.get("target")), fields, directed)
-    graph = table.get("graph")
+    topology, graph = builder.finish(), table.get("graph")
     demands = _fields(graph).get("demands") if isinstance(graph, Mapping) else None
     if demands := demands or table.get("demands"):
-        builder.topology.demands = resolve(read_demands(demands), builder.topology)
-    return builder.topology
+        topology.demands = resolve(read_demands(demands), topology, "format")
+    return topology
 
 
 def from_graph(graph: Any) -> Topology:
@@ -72,6 +77,39 @@ def read_demands(demands: object) -> list[Listed]:
     return found
 
 
+def _from_cytoscape(table: Table) -> Table:
+    """Cytoscape keeps each node and edge under `data`, in two lists or in one."""
+    elements = table["elements"]
+    if isinstance(elements, Mapping):
+        lists = _fields(elements)
+        elements = [one for key in ("nodes", "edges") if key in lists for one in _entries(lists, key)]
+    found: Table = {"nodes": [], "edges": []}
+    for number, element in enumerate(_entries({"elements": elements}, "elements"), 1):
+        data = _fields(element).get("data") if isinstance(element, Mapping) else None
+        if not isinstance(data, Mapping):
+            raise InputError(f"element number {number}: Cytoscape JSON needs 'data', not {quote(element)}")
+        found["edges" if _fields(data).keys() >= {"source", "target"} else "nodes"].append(data)
+    return table | found
+
+
+def _from_adjacency(table: Table) -> Table:
+    """networkx's `adjacency_data` lists each node's neighbours, and so an undirected edge twice."""
+    nodes, lists = _entries(table, "nodes"), _entries(table, "adjacency")
+    entries = [*nodes, *(one for each in lists for one in (each if isinstance(each, list) else [each]))]
+    if len(nodes) != len(lists) or not all(isinstance(one, Mapping) and "id" in one for one in entries):
+        raise InputError("'adjacency' needs a list for each node, and each node and neighbour needs an 'id'")
+    directed = truth(table.get("directed", False), "'directed'")
+    edges, done = [], set()
+    for node, neighbours in zip(nodes, lists, strict=True):
+        edges += [
+            {**one, "source": node["id"], "target": one["id"]}
+            for one in (neighbours if isinstance(neighbours, list) else [neighbours])
+            if directed or str(one["id"]) not in done
+        ]
+        done.add(str(node["id"]))
+    return table | {"edges": edges}
+
+
 def _entries(table: Table, key: str) -> list[Any]:
     if not isinstance(table.get(key), list | tuple):
         raise InputError(f"{quote(key)} must be a list, not {quote(table.get(key))}")
@@ -79,7 +117,7 @@ def _entries(table: Table, key: str) -> list[Any]:
 
 
 def _fields(entry: Mapping[Any, Any]) -> Table:
-    return {fold(key): value for key, value in entry.items()}
+    return {attribute_key(key): value for key, value in entry.items()}
 
 
 def _id(node: object) -> object:

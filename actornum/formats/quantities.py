@@ -15,12 +15,30 @@ _QUANTITY = re.compile(r"([-+]?[\d.,][\d.,' ]*(?:[eE][-+]?\d{1,4})?)(.*)", re.AS
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _RESPELL = str.maketrans("\xa0\u202f\u2009’−", "   '-")
-_BLANKS = {"", "-", "–", "—", "?", "na", "n/a", "#n/a", "null", "none", "unknown"}
+_BLANK = re.compile(
+    r"(?i)[-–—?._ ]*|[(<\[#]?(?:n[./ ]?[ad]\.?|[-+]?nan|null|none|nil|unknown|unk|undefined|missing|"
+    r"blank|empty|tb[adc]|not (?:available|applicable|known|set)|no data)[)>\]]?|"
+    r"#n/a n/a|\\N|-?1\.#(?:ind|qnan)"
+)
+METRES = {"m": 1.0, "km": 1e3, "mi": 1609.344, "miles": 1609.344, "metres": 1.0, "meters": 1.0}
 
 
 def is_blank(value: object) -> bool:
     """Whether a field says that it has no value."""
-    return value is None or (isinstance(value, str) and value.strip().casefold() in _BLANKS)
+    if isinstance(value, str):
+        return bool(_BLANK.fullmatch(value.strip()))
+    if isinstance(value, numbers.Real):
+        return bool(value != value)
+    return value is None or type(value).__name__ == "NAType"  # pandas.NA
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number, with or without a unit of bit rate or length."""
+    try:
+        quantity(re.sub(r"(?i)(?<=[\d ])(km|mi|miles|ms)$", "", cell), "cell", sure=True)
+    except InputError:
+        return False
+    return True
 
 
 def bits_per_second(unit: str) -> float | None:

@@ -1,18 +1,17 @@
 """What all topology readers share: they hand over records, and these rules check and join them."""
 
-import numbers
-import unicodedata
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from actornum.errors import InputError, quote, unknown
-from actornum.formats.quantities import amount_of, capacity_of, is_blank, quantity
-from actornum.formats.text import fold
+from actornum.formats import attributes
+from actornum.formats.columns import Column, Columns
+from actornum.formats.names import Directory, Naming, are_whole, likeness, node_name, without_point
+from actornum.formats.quantities import amount_of, is_blank
+from actornum.formats.text import fold, warn
 from actornum.problem.topology import Demand, Edge, Topology
 
-# In order of preference.
-CAPACITY_KEYS = ("capacity", "linkspeedraw", "bw", "bandwidth")
-LENGTH_KEYS = ("weight", "metric", "dist", "distance", "length")
+NamedEdge = tuple[str, str, str, Mapping[str, Any]]  # place, source, target and attributes
 
 
 class Listed(NamedTuple):
@@ -24,27 +23,6 @@ class Listed(NamedTuple):
     volume: float
 
 
-def identifier(value: object) -> str:
-    """An id as text, so that the number 7 and the key "7" are one node."""
-    if isinstance(value, str) and value.strip():
-        if not value.isascii() and any("\ud800" <= char <= "\udfff" for char in value):
-            raise InputError(f"the id {quote(value)} is not valid Unicode")
-        return value
-    if isinstance(value, numbers.Real) and not isinstance(value, bool):
-        return str(value).removesuffix(".0")
-    raise InputError(f"an id must be text or a number, not {quote(value)}")
-
-
-def node_name(value: object) -> str:
-    """A node's id or label, however its spaces and accents are stored."""
-    return unicodedata.normalize("NFC", " ".join(identifier(value).split()))
-
-
-def likeness(name: str) -> str:
-    """What two spellings of one name have in common."""
-    return fold(unicodedata.normalize("NFKC", name)).rstrip(".")
-
-
 def truth(value: object, what: str) -> bool:
     """A yes or a no, however the format spells it."""
     word = fold(value)
@@ -54,11 +32,17 @@ def truth(value: object, what: str) -> bool:
 
 
 class Builder:
-    """Collects a `Topology`. Add the nodes first. `place` says where a record stands in its file."""
+    """Collects a `Topology`: add the nodes, then the edges, then `finish`.
 
-    def __init__(self, unit: float | None = None) -> None:
-        self.topology = Topology(unit=unit)
+    `place` says where a record stands in its file.
+    """
+
+    def __init__(self, unit: float | None = None, *, maybe_directed: bool = False) -> None:
+        self.topology = Topology(unit=unit, maybe_directed=maybe_directed)
         self.index: dict[str, int] = {}
+        self._whole: dict[str, int] = {}  # the nodes with an id such as 2.0, under 2
+        self._places: list[str] = []
+        self._attributes: dict[str, Column] = {}
 
     def node(self, place: str, node: object, label: object = None) -> None:
         try:
@@ -72,31 +56,60 @@ class Builder:
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
         self.index[name] = len(self.index)
+        self._whole.setdefault(without_point(name), self.index[name])
         self.topology.nodes.append(name)
 
     def edge(self, place: str, tail: object, head: object, fields: Mapping[str, Any], directed: bool) -> None:
         """`fields` holds the edge's attributes, under keys in lower case."""
         try:
-            ends = self.find(tail, "source"), self.find(head, "target")
-            capacity = length = None
-            if ends[0] != ends[1]:  # a loop is dropped later, whatever it says
-                if key := _first(fields, CAPACITY_KEYS):
-                    capacity = capacity_of(fields[key])
-                    if key == "linkspeedraw" or quantity(fields[key], "capacity")[1]:
-                        self.topology.unit = self.topology.unit or 1.0
-                if key := _first(fields, LENGTH_KEYS):
-                    length = amount_of(fields[key], key)
+            ends = self._find(tail, "source"), self._find(head, "target")
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-        self.topology.edges.append(Edge(*ends, capacity, length, directed))
+        if ends[0] != ends[1]:  # a loop is dropped later, whatever it says
+            for key, value in fields.items():
+                if key not in ("source", "target") and not is_blank(value):
+                    if key not in self._attributes:
+                        self._attributes[key] = Column(key)
+                    self._attributes[key].cells[len(self._places)] = value
+        self._places.append(place)
+        self.topology.edges.append(Edge(*ends, directed=directed))
 
-    def find(self, node: object, role: str) -> int:
+    def edges_with_nodes(self, edges: list[NamedEdge], *, directed: bool = False) -> None:
+        """For a format that lists no nodes. A slip in a name makes a new node, so warn of likely slips."""
+        places: dict[str, str] = {}
+        for place, tail, head, _ in edges:
+            places.setdefault(tail, place)
+            places.setdefault(head, place)
+        whole = are_whole(places)
+        spellings: dict[str, str] = {}
+        doubts = []
+        for spelling, place in places.items():
+            name = without_point(spelling) if whole else spelling
+            if not name.strip() or node_name(name) not in self.index:
+                self.node(place, name)
+                name = self.topology.nodes[-1]
+                if (first := spellings.setdefault(likeness(name), name)) != name:
+                    doubts.append(f"{place}: {quote(name)} and {quote(first)} are read as two nodes")
+                elif is_blank(name):
+                    doubts.append(f"{place}: {quote(name)} is read as a node, and not as a missing value")
+        if doubts:
+            warn(doubts[0] + (f", and {len(doubts) - 1:,} more names are as doubtful" if doubts[1:] else ""))
+        for edge in edges:
+            self.edge(*edge, directed)
+
+    def finish(self, table: Columns | None = None) -> Topology:
+        """Read the edges' attributes, or else the columns of the table that lists the edges."""
+        attributes.apply(table or Columns(self._places, list(self._attributes.values())), self.topology)
+        return self.topology
+
+    def _find(self, node: object, role: str) -> int:
         if node is None:
             raise InputError(f"the {role} is missing")
         name = node_name(node)
-        if name not in self.index:
+        number = self.index[name] if name in self.index else self._whole.get(without_point(name))
+        if number is None:
             raise InputError(unknown("node", name, self.index))
-        return self.index[name]
+        return number
 
 
 def listed(place: str, origin: object, target: object, volume: object) -> Listed:
@@ -109,32 +122,11 @@ def listed(place: str, origin: object, target: object, volume: object) -> Listed
         raise InputError(f"{place}: {error}") from None
 
 
-def resolve(demands: list[Listed], topology: Topology) -> list[Demand]:
-    """Find each demand's nodes: by id if all are ids, else by the names that the problem shows."""
-    index = {node: number for number, node in enumerate(topology.nodes)}
-    if not all(demand.origin in index and demand.target in index for demand in demands):
-        index.update((name, number) for number, name in enumerate(topology.names()))
-    alike: dict[str, set[int]] = {}
-    for number, spellings in enumerate(zip(topology.nodes, topology.labels, strict=True)):
-        for spelling in filter(None, spellings):
-            alike.setdefault(likeness(spelling), set()).add(number)
+def resolve(demands: list[Listed], topology: Topology, naming: Naming) -> list[Demand]:
+    """Find each demand's nodes."""
+    places: dict[str, str] = {}
     for place, origin, target, _ in demands:
-        for name in (origin, target):
-            if name not in index:
-                owners = sorted(alike.get(likeness(name), ()))
-                if not owners:
-                    raise InputError(f"{place}: {unknown('node', name, index)}")
-                if len(owners) > 1:
-                    ids = [topology.nodes[owner] for owner in owners]
-                    raise InputError(
-                        f"{place}: {quote(name)} may be any of the nodes {quote(ids)}; give the id"
-                    )
-                index[name] = owners[0]
+        places.setdefault(origin, place)
+        places.setdefault(target, place)
+    index = Directory(topology).find_all(places, naming) if demands else {}
     return [Demand(index[demand.origin], index[demand.target], demand.volume) for demand in demands]
-
-
-def _first(fields: Mapping[str, Any], keys: tuple[str, ...]) -> str | None:
-    for key in keys:
-        if key in fields and not is_blank(fields[key]):
-            return key
-    return None

@@ -26,9 +26,11 @@ def read(text: str) -> Topology:
     for number, (place, fields) in enumerate(sections["NODES"]):
         builder.node(place, number, fields.get("label"))
     for place, fields in sections.get("EDGES", ()):
-        builder.edge(place, fields.get("src"), fields.get("dest"), fields, directed=True)
-    builder.topology.demands = resolve(_demands(sections), builder.topology)
-    return builder.topology
+        used = {key: value for key, value in fields.items() if key not in ("label", "src", "dest", "delay")}
+        builder.edge(place, fields.get("src"), fields.get("dest"), used, directed=True)
+    topology = builder.finish()
+    topology.demands = resolve(_demands(sections), topology, "format")
+    return topology
 
 
 def read_demands(text: str) -> list[Listed]:

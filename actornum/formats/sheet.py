@@ -1,165 +1,176 @@
-"""A table of edges or demands as a spreadsheet saves it: finding its delimiter, header and numbers."""
+"""A table of edges or demands as people save it: finding its delimiter, its header and its rows."""
 
-import csv
-import io
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass, field
 
 from actornum.errors import InputError, quote
-from actornum.formats.quantities import bits_per_second, decimal_mark, is_blank, quantity
-from actornum.formats.text import fold
+from actornum.formats import aligned
+from actornum.formats.columns import Column, Columns, present
+from actornum.formats.headings import Ends, find_ends, heading
+from actornum.formats.quantities import is_number
+from actornum.formats.rows import BLANKS, Row, cells_without_remark, read_rows, warn_skipped, without_remark
+from actornum.formats.text import fold, warn
 
-_DELIMITERS = ",;\t| "
-_HEADER_ROWS = 50  # how far down a header may stand
-_END_NAMES = [
-    ("source", "target"),
-    *(
-        (a, b)
-        for a in ("source", "src", "origin", "from")
-        for b in ("target", "destination", "dest", "dst", "to")
-    ),
-    *((f"{word}{a}", f"{word}{b}") for word in ("node", "site", "router") for a, b in ("12", "ab", "az")),
-    ("u", "v"),
-    ("a", "b"),
-    ("aend", "zend"),
-    ("aend", "bend"),
-]
+HEADER_ROWS = 50  # how far down a header may stand
+_DELIMITERS = ",;|" + BLANKS
+_TOP = 100_000  # characters in which to look for it
+_TOP_LINES = re.compile(rf"(?:[ \t]*+(?:[#%].*)?\n)*+(?:\s*+.*+\n?){{0,{2 * HEADER_ROWS}}}")
 
-
-class Row(NamedTuple):
-    place: str
-    cells: list[str]
-
-
-class Column(NamedTuple):
-    name: str  # in lower case, without spaces and unit
-    unit: float | None  # bit/s, where the header says, as in "Capacity (Gbps)"
+IsNode = Callable[[str], bool]
 
 
 @dataclass
 class Sheet:
     """Rows under a header that names a source and a target column; or all rows, if there is none."""
 
-    delimiter: str
     rows: list[Row]
     header: Row | None = None
     ends: tuple[int, int] = (0, 1)
+    decimal: str = "."  # the usual mark with this delimiter
+    skipped: list[Row] = field(default_factory=list)  # comments, and rows above the header
 
-    @property
-    def columns(self) -> list[Column]:
-        return list(map(_column, self.header.cells)) if self.header else []
+    def columns(self, header: Row) -> Columns:
+        """The columns other than the two ends. An unnamed first column is a row index."""
+        columns = [
+            Column(title or f"(column {number + 1})", present(row.cells[number] for row in self.rows))
+            for number, title in enumerate(header.cells)
+            if number not in self.ends and (title or number)
+        ]
+        return Columns([row.place for row in self.rows], columns, self.decimal, header.place)
 
-    def find(self, names: tuple[str, ...]) -> int | None:
-        """The column with the first of these names."""
-        found = [column.name for column in self.columns]
-        for name in names:
-            if self.header and found.count(name) > 1:
-                raise InputError(f"{self.header.place}: two columns are called {quote(name)}")
-            if name in found:
-                return found.index(name)
-        return None
-
-    def numbers(self, cells: list[tuple[str, str]], what: str) -> list[tuple[float, bool] | None]:
-        """Each cell's number and whether it has a unit, from cells with their places.
-
-        1.500 is read by the decimal mark of the other cells. If they show none, a comma is the mark between
-        semicolons, and a point elsewhere; the other one is ambiguous.
-        """
-        shown = decimal_mark(cell for _, cell in cells)
-        usual = "," if self.delimiter == ";" else "."
+    def report_skipped(self) -> None:
+        """Warn of skipped rows that have a node of the table, or a number, where the other rows do."""
+        if not (self.skipped and self.rows):
+            return
+        nodes = {row.cells[end] for row in self.rows for end in self.ends}
+        last, width = max(self.ends), len(self.rows[0].cells)
         found = []
-        for place, cell in cells:
-            try:
-                found.append(
-                    None if is_blank(cell) else quantity(cell, what, shown or usual, sure=bool(shown))
-                )
-            except InputError as error:
-                raise InputError(f"{place}: {error}") from None
-        return found
+        for row in self.skipped:
+            if last < len(row.cells) and not any(row.cells[width:]) and all(row.cells[e] for e in self.ends):
+                known = sum(row.cells[end] in nodes for end in self.ends)
+                if known + 2 * any(map(is_number, row.cells[last + 1 :])) >= (1 if width == 2 else 2):
+                    found.append(row)
+        warn_skipped(found)
 
 
-def read_sheet(text: str) -> Sheet:
-    hint = re.match(r'\s*"?sep=(.)"?\n', text)
-    delimiters = hint[1] if hint and hint[1] in _DELIMITERS else _DELIMITERS
+def read_sheet(text: str, is_node: IsNode = lambda _: False) -> Sheet:
+    """`is_node` knows the nodes of the topology, if the table is one of demands."""
+    hint = re.match(r'\s*"?sep=([,;|\t ])"?[,;\t]*\n', text)
+    delimiters = hint[1].replace(" ", BLANKS) if hint else _DELIMITERS
     if hint:
         text = "\n" * hint[0].count("\n") + text[hint.end() :]
     tops = {delimiter: _top(text, delimiter) for delimiter in delimiters}
     for delimiter, top in tops.items():
-        for number, row in enumerate(top):
-            ends = _ends(row.cells)
-            # A title such as "Links from Oslo to Bergen" splits at spaces too, but not into a table.
-            if ends and (delimiter != " " or all(len(one.cells) == len(row.cells) for one in top[number:])):
-                rows = list(islice(_rows(text, delimiter), number + 1, None))
-                return Sheet(delimiter, _aligned(rows, row, delimiter), row, ends)
-    # A decimal comma must not pass for the delimiter, so the comma is tried late.
-    for delimiter in sorted(delimiters, key=";\t|, ".index):
-        if tops[delimiter] and len(tops[delimiter][-1].cells) > 1:
-            return Sheet(delimiter, list(_rows(text, delimiter)))
-    return Sheet(",", [])
+        if header := _find_header(top, delimiter, is_node):
+            return _under_header(read_rows(text, delimiter), header, delimiter)
+    delimiter = next((one for one in ";|," if _parts_rows(one, tops.get(one, []))), BLANKS)
+    rows = read_rows(text, delimiter)
+    if all(row.is_comment for row in rows):
+        return Sheet([])
+    if delimiter == BLANKS:
+        rows = aligned.without_header(rows)
+    else:
+        rows = [row._replace(cells=cells_without_remark(row.cells, 2)) for row in rows]
+    data, comments = [row for row in rows if not row.is_comment], [row for row in rows if row.is_comment]
+    return Sheet(data, decimal=_decimal(delimiter), skipped=comments)
 
 
 def _top(text: str, delimiter: str) -> list[Row]:
-    return list(islice(_rows(text[:100_000], delimiter, strict=False), _HEADER_ROWS))
+    """The first rows, with the last few of each run of comments."""
+    lines = _TOP_LINES.match(text[:_TOP])
+    rows = read_rows(lines[0] if lines else "", delimiter, strict=False)
+    first = next((number for number, row in enumerate(rows) if not row.is_comment), len(rows))
+    return rows[max(0, first - HEADER_ROWS // 2) :]
 
 
-def _rows(text: str, delimiter: str, *, strict: bool = True) -> Iterator[Row]:
-    """The rows that are neither blank nor comments."""
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    start = 1
-    try:
-        for raw in reader:
-            if (
-                strict
-                and reader.line_num > start
-                and any(cell.count("\n") and cell.count(delimiter) > 1 for cell in raw)
-            ):
-                raise InputError(f"line {start}: a quotation mark is not closed")
-            cells = [_unguard(cell.strip()) for cell in raw if cell or delimiter != " "]
-            if any(cells) and not re.match(r"#(\s|#|$)", cells[0]):
-                yield Row(f"line {start}", cells)
-            elif cells and _ends(uncommented := [cells[0].lstrip("# "), *cells[1:]]):
-                yield Row(f"line {start}", uncommented[1:] if delimiter == " " else uncommented)
-            start = reader.line_num + 1
-    except csv.Error:
-        raise InputError(f"line {start}: a cell is too long; is a quotation mark not closed?") from None
+def _find_header(top: list[Row], delimiter: str, is_node: IsNode) -> Row | None:
+    """Of several rows that may be the header, the best is no comment, and has a column of numbers."""
+    found = []
+    for number, row in enumerate(top[: 2 * HEADER_ROWS]):
+        below = [one for one in top[number + 1 :] if not one.is_comment]
+        if row.is_comment and not all(one.is_comment for one in top[:number]):
+            continue
+        header = row._replace(cells=cells_without_remark(row.cells, len(row.cells)))
+        if delimiter == BLANKS:
+            header = aligned.as_header(row, below[:10]) or Row("", [])
+        elif below and not any(one.cells[1:] for one in below):
+            continue
+        if (ends := find_ends(header.cells)) and _is_header(header, ends, top, is_node):
+            names_number = any(heading(title).is_number for title in header.cells)
+            if names_number and not header.is_comment:
+                return header
+            found.append((header.is_comment, not names_number, -number * row.is_comment, number, header))
+    return min(found)[-1] if found else None
 
 
-def _unguard(cell: str) -> str:
-    """Undo what keeps a cell text in a spreadsheet: ="007" and '=A1."""
-    if cell.startswith('="') and cell.endswith('"'):
-        return cell[2:-1]
-    return cell[1:] if cell.startswith(("'=", "'+", "'-", "'@")) else cell
+def _is_header(row: Row, ends: Ends, top: list[Row], is_node: IsNode) -> bool:
+    """Whether titles such as `node1,node2` are not the names of two nodes."""
+    if any(heading(title).is_number for title in row.cells):
+        return True
+    if row.cells[2:] and all(map(is_node, row.cells[1:])):  # the header of a matrix
+        return False
+    titles = [row.cells[end] for end in ends[:2]]
+    others = [one for one in top if fold(one.text) != fold(row.text) and not one.is_comment]
+    words = {word for one in others for word in re.findall(r'[^\s,;|"]+', one.text)}
+    words.update(cell for one in others for cell in one.cells)
+    named = any(title in words or is_node(title) for title in titles)
+    has_number = any(map(is_number, row.cells))
+    if not ends.doubtful:
+        is_first = row.is_comment or next(one for one in top if not one.is_comment).place == row.place
+        return not (named and (has_number or not is_first))
+    stem = titles[0][:-1]
+    alike = any(word.startswith(stem) and len(word) <= len(stem) + 3 for word in words)
+    return not (named or has_number or alike)
 
 
-def _aligned(rows: list[Row], header: Row, delimiter: str) -> list[Row]:
-    """Rows as wide as the header, without the copies of it that pasting two exports leaves."""
-    width = max(place for place, cell in enumerate(header.cells, 1) if cell)
-    for row in rows:
-        if any(row.cells[len(header.cells) :]):
+def _under_header(rows: list[Row], header: Row, delimiter: str) -> Sheet:
+    at = next(number for number, row in enumerate(rows) if row.place == header.place)
+    above, below = rows[:at], rows[at + 1 :]
+    if delimiter == BLANKS:
+        above = aligned.under_header(header, [row._replace(is_comment=True) for row in above])
+        comments = {row.place for row in rows[:at] if row.is_comment}
+        above = [row._replace(is_comment=row.place in comments) for row in above]
+        below = aligned.under_header(header, below)
+    source, target, _ = find_ends(header.cells) or Ends(0, 1)
+    sheet = Sheet([], header, (source, target), _decimal(delimiter), above)
+    titles, width = list(map(fold, header.cells)), len(header.cells)
+    for row in below:
+        cells = row.cells if delimiter == BLANKS else cells_without_remark(row.cells, width)
+        if any(cells[width:]) and not row.is_comment:
             hint = "; put numbers with a comma in quotes" if delimiter == "," else ""
-            raise InputError(f"{row.place}: {len(row.cells)} cells under a header of {width}{hint}")
-    return [
-        Row(row.place, row.cells + [""] * (width - len(row.cells)))
-        for row in rows
-        if row.cells != header.cells
-    ]
+            raise InputError(f"{row.place}: {len(cells)} cells under a header of {width}{hint}")
+        cells = cells + [""] * (width - len(cells))
+        # Pasting two exports leaves a copy of the header.
+        if fold(cells[source]) in titles and sorted(map(fold, cells[:width])) == sorted(titles):
+            if list(map(fold, cells[:width])) != titles and not row.is_comment:
+                raise InputError(f"{row.place}: a second header, with the columns in another order")
+        else:
+            (sheet.skipped if row.is_comment else sheet.rows).append(row._replace(cells=cells))
+    if not any(heading(title).is_number for title in header.cells) and not header.is_comment:
+        ends = {header.cells[source], header.cells[target]}
+        if any(row.cells[source] in ends or row.cells[target] in ends for row in sheet.rows):
+            warn(f"{header.place} is read as the header, though {quote(header.cells)} also names a node")
+    return sheet
 
 
-def _ends(cells: list[str]) -> tuple[int, int] | None:
-    names = [_column(cell).name for cell in cells[:200]]
-    names = [re.sub(r"(?<=\w\w)(node|id|name)$", "", name) for name in names]
-    for a, b in _END_NAMES:
-        # In a row of data or a matrix's header, "a" and "b" are nodes: they need a known column beside them.
-        if a in names and b in names and (len(a) > 1 or {"capacity", "demand", "weight", "bw"} & set(names)):
-            return names.index(a), names.index(b)
-    return None
+def _parts_rows(delimiter: str, top: list[Row]) -> bool:
+    """Whether this is the delimiter of a table without a header."""
+    rows = [row for row in top if not row.is_comment]
+    texts = [without_remark(row.text) for row in rows]
+    if not rows or sum(delimiter in text for text in texts) * 2 < len(rows):
+        return False
+    if delimiter != ",":
+        return True
+    # Between blanks, a comma may be a decimal mark, or part of a name.
+    if all("\t" in text and not re.search(r",[ \t]*\t|\t,", text) for text in texts):
+        return False
+    return not all(_has_decimal_commas(text.split()) for text in texts if "," in text)
 
 
-def _column(header: str) -> Column:
-    found = re.fullmatch(r"(.{1,60}?)(?:[ _]in)?[ _(\[]+([^ _()\[\]]+)[)\]]?", " ".join(header[:100].split()))
-    unit = bits_per_second(found[2]) if found and len(found[2]) > 1 else None
-    name = found[1] if found and (unit or header.endswith((")", "]"))) else header
-    return Column(re.sub(r"[\s_.#-]", "", fold(name)), unit)
+def _has_decimal_commas(words: list[str]) -> bool:
+    return len(words) > 2 and "," not in words[0] and all(is_number(word) for word in words if "," in word)
+
+
+def _decimal(delimiter: str) -> str:
+    return "," if delimiter == ";" else "."

@@ -8,17 +8,19 @@ from typing import NamedTuple
 from actornum.errors import InputError, quote, unknown
 from actornum.formats.quantities import amount_of, bits_per_second
 from actornum.formats.records import Builder, Listed, listed, resolve
-from actornum.formats.text import within
+from actornum.formats.text import warn, within
 from actornum.formats.xmltree import Element
 from actornum.problem.topology import Edge, Topology
 
 _SECTIONS = ("META", "NODES", "LINKS", "DEMANDS", "ADMISSIBLE_PATHS")
 _WORD = r"\s*+([^\s()]++)"
 _ENDS = rf"{_WORD}\s*\({_WORD}{_WORD}\s*\)"
+# SNDlib starts a remark at any #. People also put one inside a name, as in Rack#2, and that is kept.
+_REMARK = re.compile(r"(?:(?<![^\s()])|(?<=UNLIMITED))#.*|#(?!\w+(?:\s*[()]|\s+[^\s()]+\s*\))|\d+\s*$).*")
 _RECORDS = {
-    "NODES": (re.compile(rf"{_WORD}\s*(?:\([^()]*\))?"), "id ( longitude latitude )"),
+    "NODES": (re.compile(rf"{_WORD}\s*(?:\([^()]*\)\s*){{0,3}}"), "id ( longitude latitude )"),
     "LINKS": (
-        re.compile(rf"{_ENDS}{_WORD}[^()]*+(?:\((?:{_WORD})?[^()]*+\))?"),
+        re.compile(rf"{_ENDS}{_WORD}(?:\s++[^\s()]++{_WORD})?[^()]*+(?:\((?:{_WORD})?[^()]*+\))?"),
         "id ( source target ) capacity … ( modules )",
     ),
     "DEMANDS": (re.compile(rf"{_ENDS}{_WORD}{_WORD}{_WORD}"), "id ( source target ) unit demand length"),
@@ -31,6 +33,7 @@ class Link(NamedTuple):
     source: str | None
     target: str | None
     installed: str | None
+    routing_cost: str | None
     module: str | None
 
 
@@ -56,10 +59,14 @@ class Network:
                     raise InputError(f"duplicate link id {quote(link.id)}")
             builder.edge(link.place, link.source, link.target, {"capacity": installed or link.module}, False)
             edges[link.id] = builder.topology.edges[-1]
-        topology = builder.topology
-        if topology.listed_both_ways():
+        topology = builder.finish()
+        twins = topology.edges_with_twin()
+        if twins == len(topology.edges):
             topology.edges = [edge._replace(directed=True) for edge in topology.edges]
-        topology.demands = resolve(self.demands, topology)
+        topology.maybe_directed = 2 * twins > len(topology.edges)
+        if len({link.routing_cost for link in self.links} - {None}) > 1 and not self.paths:
+            warn("the links' routing costs are not used: routes follow the hop count")
+        topology.demands = resolve(self.demands, topology, "format")
         for number, (place, links) in self.paths.items():
             demand = topology.demands[number]
             with within(place):
@@ -75,10 +82,12 @@ def from_xml(root: Element) -> Network:
     for link in root.all("networkstructure", "links", "link"):
         ends = link.first("source"), link.first("target")
         installed = link.first("preinstalledmodule", "capacity")
+        cost = link.first("routingcost")
         module = link.first("additionalmodules", "addmodule", "capacity")
-        network.links.append(Link(link.place, link.attributes.get("id"), *ends, installed, module))
+        network.links.append(Link(link.place, link.attributes.get("id"), *ends, installed, cost, module))
     for number, demand in enumerate(root.all("demands", "demand")):
-        network.demands.append(listed(demand.place, *map(demand.first, ("source", "target", "demandvalue"))))
+        fields = map(demand.first, ("source", "target", "routingunit", "demandvalue"))
+        network.demands.append(_demand(demand.place, *fields))
         if path := next(demand.all("admissiblepaths", "admissiblepath"), None):
             network.paths[number] = path.place, [link.text for link in path.all("linkid")]
     return network
@@ -102,7 +111,7 @@ def from_native(text: str) -> Network:
             network.links.append(Link(place, *found.groups()))
         else:
             numbers[found[1]] = len(network.demands)
-            network.demands.append(listed(place, found[2], found[3], found[5]))
+            network.demands.append(_demand(place, *found.group(2, 3, 4, 5)))
     for place, demand, links in _paths(path_words):
         if demand not in numbers:
             raise InputError(f"{place}: {unknown('demand', demand, numbers)}")
@@ -110,11 +119,20 @@ def from_native(text: str) -> Network:
     return network
 
 
+def _demand(place: str, *fields: str | None) -> Listed:
+    """A demand's value counts routing units, each of which takes up that much capacity."""
+    source, target, routing_unit, value = fields
+    demand = listed(place, source, target, value)
+    with within(place):
+        size = amount_of(routing_unit or 1.0, "routing unit")
+        return demand._replace(volume=amount_of(demand.volume * size, "demand"))
+
+
 def _lines(text: str) -> Iterator[tuple[str, str, str]]:
     """The section, place and text of each line inside a section."""
     section, depth, opened = "", 0, 0
     for number, raw in enumerate(text.split("\n"), 1):
-        line = re.sub(r"(?:^|\s)#.*", "", raw).strip()
+        line = _REMARK.sub("", raw).strip()
         if not line:
             continue
         if section and line == ")" and not depth:

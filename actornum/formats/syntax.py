@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from actornum.errors import InputError, printable, quote
+from actornum.formats.frames import records_in
 from actornum.formats.gc_pause import gc_paused
 from actornum.formats.text import MOST_DEPTH, TOO_DEEP, fold, kind_of, line_of, read_text, within
 
@@ -37,6 +38,8 @@ def read_scenario(path: str | os.PathLike[str]) -> Table | None:
         kind = kind_of(text, path.suffix)
         if kind not in ("json", "toml") or (len(text) > _SMALL and "problem" not in text):
             return None
+        if kind == "json" and text.lstrip().startswith("["):
+            return None
         table = folded(parse_json(text) if kind == "json" else parse_toml(text))
         if not is_scenario(table):
             return None
@@ -51,7 +54,9 @@ def is_scenario(table: Table) -> bool:
     """Whether a table's keys are flags. `links = "shared"` is one, while `links = [...]` is a network."""
     if "input" in table or "problem" in table:
         return True
-    network = {"link", "source", "sources", "nodes", "edges"}
+    network = {"link", "source", "sources", "nodes", "edges", "elements"}
+    if records_in(table):
+        return False
     return bool(table) and not (network & table.keys() or isinstance(table.get("links"), list | dict))
 
 

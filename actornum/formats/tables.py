@@ -1,149 +1,142 @@
-"""CSV edge lists and demand tables."""
-
-import difflib
+"""Edge lists and demand tables."""
 
 from actornum.errors import InputError, quote
-from actornum.formats.quantities import is_blank, quantity
-from actornum.formats.records import CAPACITY_KEYS, LENGTH_KEYS, Builder, Listed, likeness, listed, node_name
-from actornum.formats.sheet import Row, Sheet, read_sheet
-from actornum.problem.limits import check_size
-from actornum.problem.topology import Topology, notify
+from actornum.formats.attributes import refuse_near_miss
+from actornum.formats.columns import Columns
+from actornum.formats.crosstab import Entry, read_matrix
+from actornum.formats.headings import CAPACITIES, DEMANDS, OTHER_CAPACITIES, OTHER_DEMANDS
+from actornum.formats.quantities import bits_per_second, is_blank, is_number
+from actornum.formats.records import Builder, Listed, NamedEdge, listed
+from actornum.formats.rows import Row
+from actornum.formats.sheet import IsNode, Sheet
+from actornum.formats.text import listing, warn
+from actornum.problem.topology import Topology
 
-_CAPACITY_COLUMNS = (*CAPACITY_KEYS, "cap", "speed", "linkspeed", "linkcapacity")
-_DEMAND_COLUMNS = ("demand", "demandvalue", "volume", "traffic")
-_OTHER_DEMAND_COLUMNS = ("value", "rate", "amount", "bw", "bandwidth", "weight")
-
-
-def read_edges(text: str) -> Topology:
-    sheet = read_sheet(text)
-    if sheet.header is None:
-        _expect_bare_rows(sheet, "capacity", "a problem file, GML, GraphML, SNDlib, REPETITA, node-link JSON")
-        capacity, length = 2 if len(sheet.rows[0].cells) > 2 else None, None
-    else:
-        capacity, length = sheet.find(_CAPACITY_COLUMNS), sheet.find(LENGTH_KEYS)
-        if capacity is None and sheet.find(_DEMAND_COLUMNS) is not None:
-            raise InputError("this is a demand table; give it with --demands, beside its topology")
-        if capacity is None:
-            _refuse_near_miss(sheet, sheet.header, "capacity")
-    capacities, in_bits = _column(sheet, capacity, "capacity")
-    lengths, _ = _column(sheet, length, "length")
-    kind = sheet.find(("type",))  # Gephi's column
-    builder = Builder(1.0 if in_bits else None)
-    builder.topology.maybe_directed = kind is None
-    spellings: dict[str, str] = {}
-    doubts = []
-    for row, size, distance in zip(sheet.rows, capacities, lengths, strict=True):
-        ends = _ends(sheet, row)
-        for node in ends:
-            if node not in builder.index:
-                builder.node(row.place, node)
-                if (first := spellings.setdefault(likeness(node), node)) != node:
-                    doubts.append(f"{row.place}: {quote(node)} and {quote(first)} are read as two nodes")
-        directed = kind is not None and row.cells[kind].lower() == "directed"
-        builder.edge(row.place, *ends, {"capacity": size, "length": distance}, directed)
-    if doubts:
-        notify(doubts[0] + (f", and {len(doubts) - 1:,} more names are as alike" if doubts[1:] else ""))
-    return builder.topology
+_OTHER_FORMATS = {
+    "capacity": "a problem file, GML, GraphML, SNDlib, REPETITA, node-link JSON",
+    "demand": "SNDlib, REPETITA, JSON, a matrix",
+}
 
 
-def read_demands(text: str) -> list[Listed]:
+def read_edges(sheet: Sheet) -> Topology:
+    if sheet.header is None and (matrix := read_matrix(sheet, "capacity")):
+        return _from_matrix(*matrix)
+    header = sheet.header or _implied_header(sheet, "capacity", lambda _: False)
+    table = sheet.columns(header)
+    if table.find(DEMANDS) and not table.find((*CAPACITIES, *OTHER_CAPACITIES)):
+        raise InputError("this is a demand table; give it with --demands, beside its topology")
+    sheet.report_skipped()
+    builder = Builder(maybe_directed=True)
+    builder.edges_with_nodes([(row.place, *_ends(sheet, row), {}) for row in sheet.rows])
+    loops = {number for number, edge in enumerate(builder.topology.edges) if edge.tail == edge.head}
+    for column in table.columns:
+        for number in loops:
+            column.cells.pop(number, None)
+    return builder.finish(table)
+
+
+def read_demands(sheet: Sheet, is_node: IsNode) -> list[Listed]:
     """A row per demand, or a matrix with a row per origin and a column per target."""
-    check_size(flows=text.count("\n") - 100)
-    sheet = read_sheet(text)
-    if sheet.header is None:
-        if (top := _matrix_header(sheet)) is not None:
-            return _read_matrix(sheet, top)
-        _expect_bare_rows(sheet, "demand", "SNDlib, REPETITA, JSON, a matrix")
-        column = 2 if len(sheet.rows[0].cells) > 2 else None
-    else:
-        column = sheet.find((*_DEMAND_COLUMNS, *_OTHER_DEMAND_COLUMNS))
-        if column is None and sum(map(bool, sheet.header.cells)) > 2:
-            _refuse_near_miss(sheet, sheet.header, "demand")
-            raise InputError(
-                f"{sheet.header.place}: no column is called 'demand' in {quote(sheet.header.cells)}"
-            )
-    volumes = [1.0] * len(sheet.rows) if column is None else _column(sheet, column, "demand")[0]
-    return [listed(row.place, *_ends(sheet, row), one) for row, one in zip(sheet.rows, volumes, strict=True)]
+    if sheet.header is None and (matrix := read_matrix(sheet, "demand", is_node)):
+        return [listed(*entry) for entry in matrix[0]]
+    header = sheet.header or _implied_header(sheet, "demand", is_node)
+    volumes = _volumes(sheet.columns(header), header)
+    sheet.report_skipped()
+    pairs = [(row.place, *_ends(sheet, row)) for row in sheet.rows]
+    if missing := [pair[0] for number, pair in enumerate(pairs) if number not in volumes]:
+        if not volumes:
+            raise InputError(f"{missing[0]}: the demand is missing")
+        warn(f"{missing[0]}: the demand is missing; skipped {len(missing):,} of {len(pairs):,} rows like it")
+    return [listed(*pairs[number], volume) for number, volume in volumes.items()]
+
+
+def _volumes(table: Columns, header: Row) -> dict[int, float]:
+    found = table.find((*DEMANDS, *OTHER_DEMANDS)) + table.named_by_unit(bits_per_second)
+    others = [one for one in table.columns if one.cells and not one.heading.is_remark]
+    if not found and [one.title for one in others] == ["0"]:  # as pandas calls a series without a name
+        found = others
+    if found:
+        volumes = table.rates(found[0], "demand")[0]
+        table.report_unused(f"demands come from {quote(found[0].title)}")
+        return volumes
+    if others:
+        refuse_near_miss(table, "demand")
+        raise InputError(f"{header.place}: no column is called 'demand' among {listing(header.cells)}")
+    return dict.fromkeys(range(len(table.places)), 1.0)
 
 
 def _ends(sheet: Sheet, row: Row) -> tuple[str, str]:
-    source, target = (row.cells[column] for column in sheet.ends)
+    source, target = row.cells[sheet.ends[0]], row.cells[sheet.ends[1]]
     if not (source and target):
         raise InputError(
             f"{row.place}: the {'target' if source else 'source'} is missing in {quote(row.cells)}"
         )
-    return node_name(source), node_name(target)
+    return source, target
 
 
-def _column(sheet: Sheet, column: int | None, what: str) -> tuple[list[float | None], bool]:
-    """A column's numbers, and whether a unit has put them in bit/s."""
-    if column is None:
-        return [None] * len(sheet.rows), False
-    unit = sheet.columns[column].unit if sheet.header else None
-    found = sheet.numbers([(row.place, row.cells[column]) for row in sheet.rows], what)
-    with_unit = [row for row, one in zip(sheet.rows, found, strict=True) if one and one[1]]
-    if with_unit and not unit:
-        for row, one in zip(sheet.rows, found, strict=True):
-            if one and not one[1] and 0 < one[0] < 1e4:  # no link is that slow: a unit was left out
-                raise InputError(
-                    f"{row.place}: the {what} {quote(row.cells[column])} has no unit, "
-                    f"but {with_unit[0].place} has {quote(with_unit[0].cells[column])}"
-                )
-    return [one and one[0] * (1.0 if one[1] else unit or 1.0) for one in found], bool(unit or with_unit)
-
-
-def _refuse_near_miss(sheet: Sheet, header: Row, wanted: str) -> None:
-    for cell, column in zip(header.cells, sheet.columns, strict=True):
-        if (
-            wanted in column.name
-            or column.unit
-            or difflib.get_close_matches(column.name, [wanted], cutoff=0.75)
-        ):
-            raise InputError(f"{header.place}: unknown column {quote(cell)}; did you mean {quote(wanted)}?")
-
-
-def _expect_bare_rows(sheet: Sheet, what: str, others: str) -> None:
-    """The first row must end in a number, so that a header of unknown names cannot pass for data."""
+def _implied_header(sheet: Sheet, what: str, is_node: IsNode) -> Row:
+    """The header of a table that has none. Its first row must be data, and not titles that we do not know."""
+    _drop_numbered_titles(sheet)
+    width = max((n for row in sheet.rows for n, cell in enumerate(row.cells, 1) if cell), default=0)
+    sheet.rows = [row._replace(cells=row.cells[:width]) for row in sheet.rows]
     first = sheet.rows[0] if sheet.rows else Row("line 1", [])
-    if len(first.cells) not in (2, 3) or not _is_number(first.cells[-1]):
+    if not _is_data(first, sheet.rows[1:], is_node):
+        found = f"found the columns {listing(first.cells)}" if first.cells[1:] else "unknown format"
         raise InputError(
-            f"{first.place}: unknown format; expected {others}, or CSV with source,target,{what}"
+            f"{first.place}: {found}; wanted a table with the columns 'source', 'target' and {quote(what)}, "
+            f"or {_OTHER_FORMATS[what]}"
         )
     for row in sheet.rows:
         if len(row.cells) != len(first.cells):
             raise InputError(f"{row.place}: {len(row.cells)} cells, but {first.place} has {len(first.cells)}")
-    notify(f"a table has no header: read as {', '.join(('source', 'target', what)[: len(first.cells)])}")
+    if len(sheet.rows) == len(first.cells) == 3 and _is_bare_matrix(sheet.rows):
+        raise InputError(f"{first.place}: this may be a matrix or a list; add a header, or the nodes' names")
+    titles = ["source", "target", what][: len(first.cells)]
+    warn(f"a table has no header: read as {', '.join(titles)}")
+    return Row(first.place, titles)
 
 
-def _is_number(cell: str) -> bool:
-    try:
-        quantity(cell, "cell", sure=True)
-    except InputError:
+def _is_data(first: Row, rest: list[Row], is_node: IsNode) -> bool:
+    if len(first.cells) not in (2, 3):
         return False
-    return True
+    if is_number(first.cells[-1]):
+        return True
+    nodes = {cell for row in rest for cell in row.cells[:2]}
+    known = any(cell in nodes or is_node(cell) for cell in first.cells[:2])
+    return known and all(map(is_blank, first.cells[2:]))
 
 
-def _matrix_header(sheet: Sheet) -> int | None:
-    """The row that names the targets: its corner is blank, or it names the same nodes as the first column."""
-    for number, row in enumerate(sheet.rows[:50]):
-        targets = set(filter(None, row.cells[1:]))
-        origins = {one.cells[0] for one in sheet.rows[number + 1 :]}
-        same_nodes = len(targets) > 1 and origins == targets and len(sheet.rows) - number - 1 == len(targets)
-        if targets and origins and (not row.cells[0] or same_nodes):
-            return number
-    return None
+def _drop_numbered_titles(sheet: Sheet) -> None:
+    """pandas calls unnamed columns 0, 1 and 2, and puts its index before them."""
+    titles = sheet.rows[0].cells if sheet.rows else []
+    indexed = titles[:1] == [""]
+    rows = [row._replace(cells=row.cells[indexed:]) for row in sheet.rows[1:]]
+    numbered = titles[indexed:] in (["0", "1"], ["0", "1", "2"])
+    nodes = [cell for row in rows for cell in row.cells[:2]]
+    if numbered and rows and (indexed or not any(map(is_number, nodes))):
+        sheet.rows = rows
+    elif numbered and "0" not in nodes:
+        warn(f"{sheet.rows[0].place} is read as data; if {quote(titles)} only numbers the columns, delete it")
 
 
-def _read_matrix(sheet: Sheet, top: int) -> list[Listed]:
-    header, rows = sheet.rows[top], sheet.rows[top + 1 :]
-    check_size(flows=len(rows) * (len(header.cells) - 1))
-    pairs, cells = [], []
-    for row in rows:
-        if len(row.cells) != len(header.cells):
-            raise InputError(f"{row.place}: {len(row.cells)} cells under a header of {len(header.cells)}")
-        for target, cell in zip(header.cells[1:], row.cells[1:], strict=True):
-            if not is_blank(cell):
-                pairs.append((row.place, row.cells[0], target))
-                cells.append((row.place, cell))
-    volumes = sheet.numbers(cells, "demand")
-    return [listed(*pair, volume[0]) for pair, volume in zip(pairs, volumes, strict=True) if volume]
+def _is_bare_matrix(rows: list[Row]) -> bool:
+    cells = (cell for row in rows for cell in row.cells)
+    diagonal = (row.cells[number] for number, row in enumerate(rows))
+    return all(map(is_number, cells)) and all(not cell.strip("0.,e+") for cell in diagonal)
+
+
+def _from_matrix(entries: list[Entry], in_bits: bool) -> Topology:
+    """An adjacency matrix. If it is symmetric, or fills just one triangle, its edges are undirected."""
+    entries = [entry for entry in entries if entry.value]
+    sizes = {(entry.origin, entry.target): entry.value for entry in entries}
+    symmetric = all(sizes.get((target, origin)) == size for (origin, target), size in sizes.items())
+    directed = not symmetric and any(a != b and (b, a) in sizes for a, b in sizes)
+    warn(f"a matrix is read as the capacities of {'directed' if directed else 'undirected'} edges")
+    builder = Builder(1.0 if in_bits else None)
+    edges: list[NamedEdge] = [
+        (place, origin, target, {"capacity": size})
+        for place, origin, target, size in entries
+        if not symmetric or origin < target
+    ]
+    builder.edges_with_nodes(edges, directed=directed)
+    return builder.finish()

@@ -2,19 +2,24 @@
 
 import codecs
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Literal
 
-from actornum.errors import InputError, printable
+from actornum.errors import InputError, printable, quote
 from actornum.problem.topology import notify
 
 MOST_BYTES = 2**31
 MOST_DEPTH = 100
 TOO_DEEP = f"nested beyond the limit of {MOST_DEPTH} levels"
 
-Kind = Literal["json", "toml", "xml", "gml", "sndlib", "repetita", "table"]
+Kind = Literal[
+    "json", "toml", "xml", "gml", "sndlib", "repetita", "edge list", "adjacency list", "pajek", "tgf", "table"
+]
+
+_reading: ContextVar[str] = ContextVar("reading", default="")  # the start of a warning: the file's name
 
 _HEAD = 65_536
 _MARKS = {  # UTF-32 comes first, since its mark starts like that of UTF-16
@@ -39,6 +44,28 @@ def within(place: object) -> Iterator[None]:
         if place is None:
             raise
         raise InputError(f"{printable(str(place))}: {error}") from None
+
+
+@contextmanager
+def reading(name: object) -> Iterator[None]:
+    """Like `within`, and put the name in front of what `warn` says, too."""
+    token = _reading.set("" if name is None else f"{printable(str(name))}: ")
+    try:
+        with within(name):
+            yield
+    finally:
+        _reading.reset(token)
+
+
+def warn(message: str) -> None:
+    """Tell the user of a choice that was made in the file being read."""
+    notify(_reading.get() + message)
+
+
+def listing(names: Sequence[str]) -> str:
+    """A user's names for a message: quoted, and not too many."""
+    more = f" and {len(names) - 8:,} more" if names[8:] else ""
+    return ", ".join(quote(name, 30) for name in names[:8]) + more
 
 
 def line_of(text: str, offset: int) -> str:
@@ -99,6 +126,14 @@ def kind_of(text: str, suffix: str = "") -> Kind:
         return "gml"
     if re.search(r"(?im)^[ \t]*(NODES|DEMANDS)[ \t]+\d+[ \t]*$", head):
         return "repetita"
+    if re.match(r"(?i)(%.*\s+)*+\*(network|vertices)\b", head):
+        return "pajek"
+    if re.match(r"#.*\n+# GMT ", text.lstrip()[:_HEAD]):
+        return "adjacency list"
+    if re.match(r"""[^{\n]+[ \t,;|]\{(\}|['"])""", head) and suffix not in (".json", ".toml"):
+        return "edge list"
+    if suffix == ".tgf" or re.match(r"1 [^\d\n].*\n2 .*\n(\d+\b.*\n)*+#\s*\n\d+ \d+\b", text[:_HEAD]):
+        return "tgf"
     by_name: dict[str, Kind] = {".json": "json", ".toml": "toml", ".gml": "gml"}
     if suffix in by_name and not re.search(r"(?im)^\W{0,4}(source|src|from)\W{0,4}[,;\t]", head):
         return by_name[suffix]

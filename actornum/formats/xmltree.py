@@ -32,6 +32,11 @@ class Element:
             if child.tag == path[0]:
                 yield from child.all(*path[1:]) if path[1:] else (child,)
 
+    def descendants(self) -> Iterator["Element"]:
+        for child in self.children:
+            yield child
+            yield from child.descendants()
+
     def first(self, *path: str) -> str | None:
         """The text of the first of them."""
         return next((element.text for element in self.all(*path)), None)

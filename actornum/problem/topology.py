@@ -27,6 +27,7 @@ class Edge(NamedTuple):
     capacity: float | None = None
     length: float | None = None
     directed: bool = False
+    labelled: float | None = None  # the capacity that its label states, where it has no other
 
 
 class Demand(NamedTuple):
@@ -50,10 +51,10 @@ class Topology:
     hosts: int | None = None  # in a data centre: only the first so many nodes send, and ties are spread
     maybe_directed: bool = False  # the format cannot say, and the edges were taken as undirected
 
-    def listed_both_ways(self) -> bool:
-        """Whether every edge has a twin in the other direction."""
+    def edges_with_twin(self) -> int:
+        """How many undirected edges are also listed the other way round. A loop is its own twin."""
         arcs = {(edge.tail, edge.head) for edge in self.edges}
-        return all((head, tail) in arcs for tail, head in arcs)
+        return sum((edge.head, edge.tail) in arcs for edge in self.edges if not edge.directed)
 
     def names(self) -> list[str]:
         """What each node is called: its label if no other node has it, else its id."""
@@ -77,10 +78,9 @@ def make_links(topology: Topology, mode: str | None, capacity: float | None) -> 
     edges = [edge for edge in topology.edges if edge.tail != edge.head]
     if not edges:
         raise InputError("the network has no link between two different nodes")
-    if mode is None and topology.maybe_directed and topology.listed_both_ways():
-        notify(
-            "each edge is listed both ways, and the two add up; if a row is one way, give --links directed"
-        )
+    if mode is None and topology.maybe_directed and (twins := Topology(edges=edges).edges_with_twin()):
+        which = "each edge is" if twins == len(edges) else f"{twins:,} of {len(edges):,} edges are"
+        notify(f"{which} listed both ways, and the two add up; if a row is one way, give --links directed")
     totals: list[float] = []
     ends: list[tuple[int, int]] = []
     link_of: dict[tuple[int, int], int] = {}
@@ -120,7 +120,10 @@ def notify(message: str) -> None:
 
 
 def _capacities(edges: list[Edge], given: float | None) -> list[float]:
-    known = [edge.capacity for edge in edges if edge.capacity is not None]
+    if labelled := sum(edge.labelled is not None for edge in edges):
+        notify(f"took the capacity of {labelled:,} of {len(edges):,} edges from their labels")
+    sizes = [edge.capacity or edge.labelled for edge in edges]
+    known = [size for size in sizes if size is not None]
     if given is not None:
         fill, why = given, "from --capacity"
     elif known:
@@ -131,7 +134,7 @@ def _capacities(edges: list[Edge], given: float | None) -> list[float]:
         notify(f"no capacity on {missing:,} of {len(edges):,} edges: filled with {fill:.12g} ({why})")
     elif given is not None:
         notify("--capacity is not used: it fills missing capacities, and every edge has its own")
-    return [fill if edge.capacity is None else edge.capacity for edge in edges]
+    return [fill if size is None else size for size in sizes]
 
 
 def _lengths(edges: list[Edge]) -> list[float]:

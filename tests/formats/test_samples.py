@@ -7,7 +7,6 @@ from pathlib import Path
 import pytest
 
 from actornum.formats import from_document, load, readers, to_document
-from actornum.formats.records import resolve
 from actornum.lab.solve.job import solve
 
 FOLDER = os.environ.get("ACTORNUM_SAMPLES")
@@ -24,7 +23,7 @@ def sample(name):
 def test_the_records_match_the_true_counts(name):
     path, demand_file = sample(name)
     true, topology = EXPECTED[name], readers.read_network(path)
-    demands = resolve(readers.read_demands(demand_file), topology) if demand_file else topology.demands
+    demands = readers.read_demands(demand_file, topology) if demand_file else topology.demands
     labels = list(filter(None, topology.labels))
     found = {
         "nodes": len(topology.nodes),

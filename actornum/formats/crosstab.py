@@ -1,0 +1,92 @@
+"""Tables in the shape of a matrix, with a row per origin and a column per target."""
+
+import re
+from typing import NamedTuple
+
+from actornum.errors import InputError, quote
+from actornum.formats.columns import Column, Columns
+from actornum.formats.headings import SOURCES, TARGETS
+from actornum.formats.quantities import is_blank, is_number
+from actornum.formats.rows import Row, warn_skipped
+from actornum.formats.sheet import HEADER_ROWS, IsNode, Sheet
+from actornum.formats.text import fold, warn
+from actornum.problem.limits import check_size
+
+_TOTALS = ("total", "totals", "grand total", "sum", "all")
+
+
+class Entry(NamedTuple):
+    place: str
+    origin: str
+    target: str
+    value: float
+
+
+def read_matrix(sheet: Sheet, what: str, is_node: IsNode | None = None) -> tuple[list[Entry], bool] | None:
+    """The filled cells, and whether they are in bit/s; None if the table is no matrix.
+
+    Without `is_node`, only a square matrix can be told: it names the same nodes down as across.
+    """
+    width = len(sheet.rows[-1].cells) if sheet.rows else 0
+    for number, row in enumerate(sheet.rows[:HEADER_ROWS]):
+        rows = sheet.rows[number + 1 :]
+        if not rows:
+            break
+        # Between blanks, an empty corner leaves no cell.
+        cornerless = len(row.cells) == width - 1 and all(len(one.cells) == width for one in rows)
+        header = row._replace(cells=["", *row.cells]) if cornerless else row
+        if _is_header(header, rows, is_node):
+            return _entries(sheet, header, rows, what, is_node or (lambda _: False))
+        if any(row.cells[1:]) and (is_node(row.cells[0]) if is_node else is_number(row.cells[-1])):
+            break  # this is data, and no title
+    return None
+
+
+def _is_header(header: Row, rows: list[Row], is_node: IsNode | None) -> bool:
+    corner, targets = header.cells[0], [cell for cell in header.cells[1:] if cell]
+    if not targets or (len(targets) > 1 and len(set(targets)) == 1):
+        return False
+    origins = [row.cells[0] for row in rows if fold(row.cells[0]) not in SOURCES or any(row.cells[1:])]
+    if len(targets) > 1 and sorted(origins) == sorted(targets):
+        return len(targets) > 2 or not is_number(corner)  # three numbers may be a source, target and value
+    if is_node is None or is_number(corner) or any(map(is_node, [corner, *corner.split()])):
+        return False
+    return 2 * sum(map(is_node, targets)) > len(targets) - (not corner)
+
+
+def _entries(
+    sheet: Sheet, header: Row, rows: list[Row], what: str, is_node: IsNode
+) -> tuple[list[Entry], bool]:
+    check_size(flows=len(rows) * (len(header.cells) - 1))
+    corner = header.cells[0]
+    name, *values = rows[0].cells
+    if not (any(values) or is_node(name) or name in header.cells[1:]) and fold(name) in (*SOURCES, *TARGETS):
+        corner, rows = name, rows[1:]  # pandas may name the rows on a line of its own
+    totals = {
+        name
+        for name in (header.cells[-1], *(row.cells[0] for row in rows[-1:]))
+        if fold(name) in _TOTALS and not is_node(name)
+    }
+    pairs: list[tuple[str, str, str]] = []
+    column = Column(what)
+    for row in rows:
+        if len(row.cells) != len(header.cells):
+            raise InputError(f"{row.place}: {len(row.cells)} cells under a header of {len(header.cells)}")
+        for target, cell in zip(header.cells[1:], row.cells[1:], strict=True):
+            if not (is_blank(cell) or target in totals or row.cells[0] in totals):
+                if not (target and row.cells[0]):
+                    raise InputError(f"{row.place}: {quote(cell)} stands in a row or column without a name")
+                column.cells[len(pairs)] = cell
+                pairs.append((row.place, row.cells[0], target))
+    if totals:
+        warn(f"{quote(min(totals))} is taken for the sum of the others, and skipped")
+    warn_skipped([row for row in sheet.skipped if any(row.cells[1:]) and all(map(_is_value, row.cells[1:]))])
+    if re.split(r"[\W_]+", fold(corner))[0] in TARGETS:
+        warn(f"{header.place}: the corner says {quote(corner)}, so each row is read as a target")
+        pairs = [(place, target, origin) for place, origin, target in pairs]
+    sizes, in_bits = Columns([pair[0] for pair in pairs], [column], sheet.decimal).rates(column, what)
+    return [Entry(*pair, sizes[number]) for number, pair in enumerate(pairs)], bool(in_bits)
+
+
+def _is_value(cell: str) -> bool:
+    return is_blank(cell) or is_number(cell)

@@ -1,0 +1,60 @@
+"""Tables in JSON, as pandas writes them: by columns, by rows, as records, or split into titles and rows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from actornum.errors import InputError
+from actornum.formats.headings import find_ends
+from actornum.formats.rows import Row
+from actornum.formats.sheet import Sheet
+from actornum.formats.text import listing
+
+_MOST_COLUMNS = 200
+
+
+def as_sheet(value: object) -> Sheet | None:
+    """The table that `value` holds; None if it is something else."""
+    records = records_in(value)
+    if not records:
+        return None
+    keys = list(dict.fromkeys(key for record in records for key in record))
+    titles = [str(key).strip() for key in keys]
+    if len(keys) > _MOST_COLUMNS or not (ends := find_ends(titles)):
+        raise InputError(f"found the keys {listing(titles)}; wanted 'source' and 'target' in each record")
+    rows = [
+        Row(f"record number {number}", [_cell(record.get(key)) for key in keys])
+        for number, record in enumerate(records, 1)
+    ]
+    return Sheet(rows, Row("record number 1", titles), (ends.source, ends.target))
+
+
+def records_in(value: Any) -> list[Mapping[Any, Any]] | None:
+    """The rows of a table, in any of these layouts."""
+    if isinstance(value, list | tuple):
+        return list(value) if all(isinstance(one, Mapping) for one in value) else None
+    if not isinstance(value, Mapping) or not value:
+        return None
+    if isinstance(data := value.get("data"), list):
+        if "schema" in value:
+            return records_in(data)
+        titles = value.get("columns")
+        if isinstance(titles, list) and all(
+            isinstance(row, list) and len(row) == len(titles) for row in data
+        ):
+            return [dict(zip(map(str, titles), row, strict=True)) for row in data]
+    if all(str(key).isdigit() and isinstance(one, Mapping) for key, one in value.items()):
+        ends = find_ends(list(map(str, next(iter(value.values())))))
+        return list(value.values()) if ends and not ends.doubtful else None
+    columns = [dict(enumerate(one)) if isinstance(one, list) else one for one in value.values()]
+    if not all(isinstance(one, Mapping) and one.keys() == columns[0].keys() for one in columns):
+        return None
+    # {"node1": {"node2": 3}} is a demand, and no pair of columns.
+    if find_ends(list(map(str, value))) and all(str(row).isdigit() for row in columns[0]):
+        return [{key: one[row] for key, one in zip(value, columns, strict=True)} for row in columns[0]]
+    return None
+
+
+def _cell(value: object) -> str:
+    if isinstance(value, list):  # a node may be a tuple, which JSON writes as a list
+        value = tuple(value)
+    return "" if value is None else str(value).strip()
