@@ -59,6 +59,15 @@ TEMPLATES = {
         '{"source": 0, "target": 1, "capacity": 10}]}',
     ),
     "CSV": ("source,target,capacity\n", "", "", "site {1},site {2},10.5\n", ""),
+    "aligned table": ("from\t\tto\t\tcapacity\n", "", "", "site {1} \t site {2}   10.5\n", ""),
+    "edge list": ("", "", "", "{1} {2} {{'capacity': 10.5}}\n", ""),
+    "GEXF": (
+        "<gexf><graph><nodes>\n",
+        '<node id="{0}"/>\n',
+        "</nodes><edges>\n",
+        '<edge source="{1}" target="{2}" weight="1"/>\n',
+        "</edges></graph></gexf>",
+    ),
 }
 
 

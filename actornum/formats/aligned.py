@@ -59,9 +59,7 @@ def under_header(header: Row, rows: list[Row]) -> list[Row]:
             known = [sum(name in names for name in layout.nodes(one)) for one in guesses]
             best = [one for one, count in zip(guesses, known, strict=True) if count == max(known)]
             # `a  b 10` has a number, and no node "b 10", unless it lines up as one.
-            is_tight = (
-                best and not any(" " in name for name in layout.nodes(best[0])) and not layout.placed(row)
-            )
+            is_tight = best and layout.has_plain_names(best[0]) and not layout.placed(row)
             if len(best) == 1 or is_tight:
                 cells = best[0]
                 if (best[1:] or max(known) < 2) and not row.is_comment:
@@ -95,7 +93,7 @@ def without_header(rows: list[Row]) -> list[Row]:
         and all(cells[0] and _are_numbers(cells[1:]) for cells in full[1:])
     )
     if is_delimited and (count > 2 or not full[0][0] or not is_number(full[0][1])):
-        cells = [one.fields for one in splits]
+        cells = [one.fields if len(one.fields) == count else one.as_matrix_row(count - 1) for one in splits]
     elif width := next((n for n in (3, 2) if all(one.as_list_row(n) for one in data)), 0):
         cells = [one.as_list_row(width) for one in splits]
     else:
@@ -103,7 +101,9 @@ def without_header(rows: list[Row]) -> list[Row]:
             len(one.phrases) == len(body[0].phrases) > 1 and _are_numbers(one.phrases[1:]) for one in body
         )
         values = len(body[0].phrases) - 1 if even else min(one.count_values() for one in body)
-        cells = [one.as_matrix_row(values) for one in splits]
+        # Without a row of names on top it is no matrix, and the words before the numbers are no one name.
+        is_matrix = even or any(one.count_values() < values for one in data)
+        cells = [one.as_matrix_row(values) if is_matrix else one.terms for one in splits]
     return [row._replace(cells=one) for row, one in zip(rows, cells, strict=True) if one]
 
 
@@ -153,6 +153,9 @@ class _Layout:
     def nodes(self, cells: list[str]) -> tuple[str, str]:
         return cells[self.ends.source], cells[self.ends.target]
 
+    def has_plain_names(self, cells: list[str]) -> bool:
+        return not any(" " in name for name in self.nodes(cells))
+
     def plain(self, row: Row) -> list[str] | None:
         """The row's cells, if it fits in one plain way."""
         width, text = len(self.titles), without_remark(row.text)
@@ -169,7 +172,8 @@ class _Layout:
         guesses = self.guesses(row)
         if len(words) == width and guesses in ([], [words]):
             return words  # if a number is wrong, the reader of its column will say so
-        return guesses[0] if guesses == [self._gapped(row)] else None
+        is_clear = len(guesses) == 1 and (guesses[0] == self._gapped(row) or self.has_plain_names(guesses[0]))
+        return guesses[0] if is_clear else None
 
     def placed(self, row: Row) -> list[str] | None:
         """The row's cells, if tabs or positions show which are empty."""

@@ -14,7 +14,7 @@ from actornum.formats.text import listing, warn
 _LENGTH = re.compile(r"(.{0,99}\d) ?([a-zA-Z]{1,10})")
 # Graphs carry many attributes for drawing and the like. These are the ones that may bear on the problem.
 _TELLING = re.compile(
-    r"unit|direct|oneway|duplex|len|dist|cost|metric|weight|delay|latency|rtt|cap|bw|band|speed|rate|"
+    r"unit|direct|oneway|duplex|len|dist|cost|metric|weight|delay|latency|rtt|cap|bw(?!d)|band|speed|rate|"
     r"throughput|count$|lanes|status|active|enabled|demand"
 )
 

@@ -34,6 +34,8 @@ def read_matrix(sheet: Sheet, what: str, is_node: IsNode | None = None) -> tuple
             break
         # Between blanks, an empty corner leaves no cell.
         cornerless = len(row.cells) == width - 1 and all(len(one.cells) == width for one in rows)
+        if cornerless and is_node:  # a corner, or two names taken as one, would shift the columns
+            cornerless = all(is_node(cell) or fold(cell) in _TOTALS for cell in row.cells)
         header = row._replace(cells=["", *row.cells]) if cornerless else row
         if _is_header(header, rows, is_node):
             return _entries(sheet, header, rows, what, is_node or (lambda _: False))

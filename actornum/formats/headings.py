@@ -35,7 +35,9 @@ _AFFIXES = [
     re.compile(r"(?<=\w\w)(node|id|name)$"),
     re.compile(r"^(node|site)(?=\w\w)|(?<=\w\w)(node|site|router|city|host|switch|device|pop)?(id|name)?$"),
 ]
-_REMARKS = re.compile(r"(link|edge|circuit|demand|flow|row)?(id|key|index|no|nr|name|label)?|unnamed:0")
+_REMARKS = re.compile(
+    r"(link|edge|circuit|demand|flow)?(id|key|index|no|nr|name|label)|link|edge|circuit|row|unnamed:0|"
+)
 _PROSE = ("note", "notes", "comment", "comments", "remark", "remarks", "description", "color", "colour")
 
 

@@ -1,5 +1,7 @@
 """Edge lists and demand tables."""
 
+import re
+
 from actornum.errors import InputError, quote
 from actornum.formats.attributes import refuse_near_miss
 from actornum.formats.columns import Columns
@@ -20,7 +22,7 @@ _OTHER_FORMATS = {
 
 def read_edges(sheet: Sheet) -> Topology:
     if sheet.header is None and (matrix := read_matrix(sheet, "capacity")):
-        return _from_matrix(*matrix)
+        return _from_matrix(*matrix, order=[row.cells[0] for row in sheet.rows])
     header = sheet.header or _implied_header(sheet, "capacity", lambda _: False)
     table = sheet.columns(header)
     if table.find(DEMANDS) and not table.find((*CAPACITIES, *OTHER_CAPACITIES)):
@@ -99,11 +101,17 @@ def _implied_header(sheet: Sheet, what: str, is_node: IsNode) -> Row:
 def _is_data(first: Row, rest: list[Row], is_node: IsNode) -> bool:
     if len(first.cells) not in (2, 3):
         return False
+    if not first.cells[2:] and all(map(_is_pair_and_number, [first, *rest])):
+        return is_node(first.cells[0])  # "A-B,10" is a link and its number, not two nodes
     if is_number(first.cells[-1]):
         return True
     nodes = {cell for row in rest for cell in row.cells[:2]}
     known = any(cell in nodes or is_node(cell) for cell in first.cells[:2])
     return known and all(map(is_blank, first.cells[2:]))
+
+
+def _is_pair_and_number(row: Row) -> bool:
+    return bool(re.search(r"\w[ <>–:-]++\w", row.cells[0])) and is_number(row.cells[-1])
 
 
 def _drop_numbered_titles(sheet: Sheet) -> None:
@@ -113,7 +121,9 @@ def _drop_numbered_titles(sheet: Sheet) -> None:
     rows = [row._replace(cells=row.cells[indexed:]) for row in sheet.rows[1:]]
     numbered = titles[indexed:] in (["0", "1"], ["0", "1", "2"])
     nodes = [cell for row in rows for cell in row.cells[:2]]
-    if numbered and rows and (indexed or not any(map(is_number, nodes))):
+    if titles == ["", "", "0"]:  # a series with two indexes
+        sheet.rows = sheet.rows[1:]
+    elif numbered and rows and (indexed or not any(map(is_number, nodes))):
         sheet.rows = rows
     elif numbered and "0" not in nodes:
         warn(f"{sheet.rows[0].place} is read as data; if {quote(titles)} only numbers the columns, delete it")
@@ -125,12 +135,13 @@ def _is_bare_matrix(rows: list[Row]) -> bool:
     return all(map(is_number, cells)) and all(not cell.strip("0.,e+") for cell in diagonal)
 
 
-def _from_matrix(entries: list[Entry], in_bits: bool) -> Topology:
+def _from_matrix(entries: list[Entry], in_bits: bool, order: list[str]) -> Topology:
     """An adjacency matrix. If it is symmetric, or fills just one triangle, its edges are undirected."""
     entries = [entry for entry in entries if entry.value]
     sizes = {(entry.origin, entry.target): entry.value for entry in entries}
     symmetric = all(sizes.get((target, origin)) == size for (origin, target), size in sizes.items())
-    directed = not symmetric and any(a != b and (b, a) in sizes for a, b in sizes)
+    rank = {name: number for number, name in enumerate(order)}
+    directed = not symmetric and len({rank.get(a, 0) < rank.get(b, 0) for a, b in sizes if a != b}) > 1
     warn(f"a matrix is read as the capacities of {'directed' if directed else 'undirected'} edges")
     builder = Builder(1.0 if in_bits else None)
     edges: list[NamedEdge] = [

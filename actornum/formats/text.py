@@ -112,7 +112,7 @@ def kind_of(text: str, suffix: str = "") -> Kind:
     """The format, by content. The file name only settles what the content leaves open."""
     head = re.sub(r"(?m)^[ \t]*#.*", "", text.lstrip()[:_HEAD]).lstrip()
     suffix = suffix.lower()
-    if re.match(r'\{|\[\s*[{\]]|\[\s*\[\s*[\[\d]|\[\s*"[^"\n]*"\s*,', head):
+    if re.match(r'\{|\[\s*[{\]]|\[\s*\[\s*[\[\d]|(\[\s*){1,2}"[^"\n]*"\s*,', head):
         return "json"
     if re.match(r"<[?!\w]", head):
         return "xml"

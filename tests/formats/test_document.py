@@ -132,3 +132,9 @@ def test_an_allocation_is_saved_with_every_digit_and_no_formula(tmp_path):
 
 def test_rows_that_are_mappings_get_a_header():
     assert csv_text([{"a": 1, "b": None}, {"b": "@x", "a": -2}]).split() == ["a,b", "1,", "-2,'@x"]
+
+
+def test_control_characters_in_an_id_are_escaped(tmp_path):
+    write_allocation(tmp_path, {"a\x1b[2J\nb": 1.0}, {"\t=1": 2.0, "é": 3.0})
+    assert (tmp_path / "rates.csv").read_bytes() == b"source,rate\r\na\\x1b[2J\\nb,1.0\r\n"
+    assert (tmp_path / "prices.csv").read_text("utf-8").split() == ["link,price", "\\t=1,2.0", "é,3.0"]

@@ -118,6 +118,11 @@ def test_a_routing_matrix_has_a_row_per_link(kind):
     assert capacities(problem) == {"l0": 1, "l1": 2, "l2": 3}
 
 
+def test_a_routing_matrix_takes_a_weight_per_column():
+    problem = load([[1, 1]], capacity=1, weights=np.array([2, 0.5]), utility="alpha-fair:2")
+    assert [problem.utilities[0], problem.utilities[1]] == [alpha_fair(2, 2), alpha_fair(2, 0.5)]
+
+
 def test_a_problem_and_its_document_load_as_themselves():
     problem = load("fat-tree:k=2")
     assert load(problem) is problem
@@ -158,6 +163,11 @@ def test_a_problem_and_its_document_load_as_themselves():
         ([[1, 1]], {"capacity": [1, 2]}, "1 rows .links. and 2 columns"),
         ([[1, 1]], {}, "needs capacity="),
         ([[1], [1, 1]], {"capacity": 1}, "a row of numbers per link"),
+        ([[1, 1]], {"capacity": 1, "weights": [1]}, "2 columns .sources., but weights has the shape .1,."),
+        ([[1, 1]], {"capacity": 1, "weights": [1, 0]}, "positive and finite, but weights.1. is 0"),
+        ([[1, 1]], {"capacity": 1, "weights": [np.nan, 1]}, "positive and finite, but weights.0. is nan"),
+        ([[1, 1]], {"capacity": 1, "weights": ["a", "b"]}, "weights must be a list of numbers"),
+        ("line", {"weights": [1, 1, 1, 1]}, "weights= is for a routing matrix"),
         (3, {}, "cannot load 3"),
     ],
 )
