@@ -69,6 +69,10 @@ class Columns:
     def _may_matter(self, column: Column) -> bool:
         if not column.cells:
             return False
+        if self.header and column.heading.name.startswith(("note", "comment", "remark")):
+            return any(
+                len(cell) < 9 and bits_per_second(cell) for cell in column.cells.values()
+            )  # a stray unit
         if self.header:
             return not column.heading.is_remark
         if column.heading.name == "label":  # a number that someone drew beside the edge

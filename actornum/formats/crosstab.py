@@ -6,6 +6,7 @@ from typing import NamedTuple
 from actornum.errors import InputError, quote
 from actornum.formats.columns import Column, Columns
 from actornum.formats.headings import SOURCES, TARGETS
+from actornum.formats.names import likeness
 from actornum.formats.quantities import is_blank, is_number
 from actornum.formats.rows import Row, warn_skipped
 from actornum.formats.sheet import HEADER_ROWS, IsNode, Sheet
@@ -48,8 +49,9 @@ def _is_header(header: Row, rows: list[Row], is_node: IsNode | None) -> bool:
     corner, targets = header.cells[0], [cell for cell in header.cells[1:] if cell]
     if not targets or (len(targets) > 1 and len(set(targets)) == 1):
         return False
-    origins = [row.cells[0] for row in rows if fold(row.cells[0]) not in SOURCES or any(row.cells[1:])]
-    if len(targets) > 1 and sorted(origins) == sorted(targets):
+    near = rows if len(rows) <= len(targets) + 2 else []  # but for a row of sums and the rows' own title
+    origins = [row.cells[0] for row in near if fold(row.cells[0]) not in SOURCES or any(row.cells[1:])]
+    if len(targets) > 1 and origins and _as_set(origins) == _as_set(targets):
         return len(targets) > 2 or not is_number(corner)  # three numbers may be a source, target and value
     if is_node is None or is_number(corner) or any(map(is_node, [corner, *corner.split()])):
         return False
@@ -69,12 +71,18 @@ def _entries(
         for name in (header.cells[-1], *(row.cells[0] for row in rows[-1:]))
         if fold(name) in _TOTALS and not is_node(name)
     }
+    # A square matrix may spell a name in one way down, and in another across.
+    origins = {likeness(row.cells[0]): row.cells[0] for row in rows}
+    spelt = {row.cells[0] for row in rows}
+    targets = [
+        one if one in spelt or is_node(one) else origins.get(likeness(one), one) for one in header.cells[1:]
+    ]
     pairs: list[tuple[str, str, str]] = []
     column = Column(what)
     for row in rows:
         if len(row.cells) != len(header.cells):
             raise InputError(f"{row.place}: {len(row.cells)} cells under a header of {len(header.cells)}")
-        for target, cell in zip(header.cells[1:], row.cells[1:], strict=True):
+        for target, cell in zip(targets, row.cells[1:], strict=True):
             if not (is_blank(cell) or target in totals or row.cells[0] in totals):
                 if not (target and row.cells[0]):
                     raise InputError(f"{row.place}: {quote(cell)} stands in a row or column without a name")
@@ -88,6 +96,10 @@ def _entries(
         pairs = [(place, target, origin) for place, origin, target in pairs]
     sizes, in_bits = Columns([pair[0] for pair in pairs], [column], sheet.decimal).rates(column, what)
     return [Entry(*pair, sizes[number]) for number, pair in enumerate(pairs)], bool(in_bits)
+
+
+def _as_set(names: list[str]) -> set[str]:
+    return {likeness(name) for name in names} - set(_TOTALS)
 
 
 def _is_value(cell: str) -> bool:

@@ -45,12 +45,17 @@ def records_in(value: Any) -> list[Mapping[Any, Any]] | None:
     if all(str(key).isdigit() and isinstance(one, Mapping) for key, one in value.items()):
         ends = find_ends(list(map(str, next(iter(value.values())))))
         return list(value.values()) if ends and not ends.doubtful else None
-    columns = [dict(enumerate(one)) if isinstance(one, list) else one for one in value.values()]
-    if not all(isinstance(one, Mapping) and one.keys() == columns[0].keys() for one in columns):
+    ends = find_ends([str(key) for key, one in value.items() if isinstance(one, Mapping | list)])
+    if not ends or ends.doubtful or len(value) > _MOST_COLUMNS:  # {"node1": {"node2": 3}} is a demand
         return None
-    # {"node1": {"node2": 3}} is a demand, and no pair of columns.
-    if find_ends(list(map(str, value))) and all(str(row).isdigit() for row in columns[0]):
-        return [{key: one[row] for key, one in zip(value, columns, strict=True)} for row in columns[0]]
+    columns = {
+        key: dict(enumerate(one)) if isinstance(one, list) else one
+        for key, one in value.items()
+        if isinstance(one, Mapping | list)
+    }
+    rows = dict.fromkeys(row for one in columns.values() for row in one)
+    if all(str(row).isdigit() for row in rows):
+        return [{key: one.get(row) for key, one in columns.items()} for row in rows]
     return None
 
 

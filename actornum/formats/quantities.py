@@ -14,7 +14,7 @@ _UNIT = re.compile(r"(?i)([kmgt]?) ?(?:(bits?|bytes?|b)(?: ?/ ?s(?:ec)?|ps|perse
 _QUANTITY = re.compile(r"([-+]?[\d.,][\d.,' ]*(?:[eE][-+]?\d{1,4})?)(.*)", re.ASCII | re.DOTALL)
 _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
-_RESPELL = str.maketrans("\xa0\u202f\u2009’−", "   '-")
+_RESPELL = str.maketrans("\xa0\u202f\u2009’−０１２３４５６７８９．，", "   '-0123456789.,")
 _BLANK = re.compile(
     r"(?i)[-–—?._ ]*|[(<\[#]?(?:n[./ ]?[ad]\.?|[-+]?nan|null|none|nil|unknown|unk|undefined|missing|"
     r"blank|empty|tb[adc]|not (?:available|applicable|known|set)|no data)[)>\]]?|"

@@ -62,7 +62,7 @@ def without_remark(text: str) -> str:
 def cells_without_remark(cells: list[str], width: int) -> list[str]:
     """A comment may follow the last of `width` cells, and may hold the delimiter."""
     for number in range(min(width, len(cells)) - 1, len(cells)):
-        is_remark = number >= width and re.match(r"#(?!N/?A\b|\d)", cells[number])
+        is_remark = number >= width and re.match(r"#(?!N/?A\b|\d|[A-Z/0]+[!?]$)", cells[number])
         cell = "" if is_remark else without_remark(cells[number])
         if cell != cells[number]:
             return [*cells[:number], cell]
@@ -83,7 +83,7 @@ def _split(text: str, delimiter: str, strict: bool) -> Iterator[Row]:
         place, is_comment = f"line {number}", bool(_COMMENT.match(line))
         if '"' in line:
             # A cell in quotes may run over several lines, but a stray quote in a comment must not.
-            runs_on = delimiter in line and not (is_comment and not line.startswith('"'))
+            runs_on = line.startswith('"') or (delimiter in line and not is_comment)
             start = lines.tell() - len(line)
             reader = csv.reader(
                 chain([line], lines if runs_on else ()), delimiter=delimiter, skipinitialspace=True

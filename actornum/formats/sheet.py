@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from actornum.errors import InputError, quote
-from actornum.formats import aligned
+from actornum.formats import aligned, headerless
 from actornum.formats.columns import Column, Columns, present
 from actornum.formats.headings import Ends, find_ends, heading
 from actornum.formats.quantities import is_number
@@ -69,7 +69,7 @@ def read_sheet(text: str, is_node: IsNode = lambda _: False) -> Sheet:
     if all(row.is_comment for row in rows):
         return Sheet([])
     if delimiter == BLANKS:
-        rows = aligned.without_header(rows)
+        rows = headerless.split_evenly(rows)
     else:
         rows = [row._replace(cells=cells_without_remark(row.cells, 2)) for row in rows]
     data, comments = [row for row in rows if not row.is_comment], [row for row in rows if row.is_comment]
@@ -127,6 +127,11 @@ def _is_header(row: Row, ends: Ends, top: list[Row], is_node: IsNode) -> bool:
 def _under_header(rows: list[Row], header: Row, delimiter: str) -> Sheet:
     at = next(number for number, row in enumerate(rows) if row.place == header.place)
     above, below = rows[:at], rows[at + 1 :]
+    # Short rows are padded, which must not take much longer than reading them.
+    if len(header.cells) * len(rows) > 100_000 + 10 * sum(len(row.text) for row in rows):
+        raise InputError(
+            f"{header.place}: {len(header.cells):,} columns, but most rows have only a few cells"
+        )
     if delimiter == BLANKS:
         above = aligned.under_header(header, [row._replace(is_comment=True) for row in above])
         comments = {row.place for row in rows[:at] if row.is_comment}

@@ -128,7 +128,7 @@ def kind_of(text: str, suffix: str = "") -> Kind:
         return "repetita"
     if re.match(r"(?i)(%.*\s+)*+\*(network|vertices)\b", head):
         return "pajek"
-    if re.match(r"#.*\n+# GMT ", text.lstrip()[:_HEAD]):
+    if re.match(r"#.*\n+#\sGMT\s", text.lstrip()[:_HEAD]):
         return "adjacency list"
     if re.match(r"""[^{\n]+[ \t,;|]\{(\}|['"])""", head) and suffix not in (".json", ".toml"):
         return "edge list"

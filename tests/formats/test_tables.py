@@ -50,6 +50,8 @@ def test_a_clear_table_is_read_without_a_warning(read, text):
         ("node1,node2\nA,B\n", [("A", "B", 100)]),
         ("ash elm\nelm oak\n", [("ash", "elm", 100), ("elm", "oak", 100)]),
         ("A B 1,5\nB C 2\n", [("A", "B", 1.5), ("B", "C", 2)]),
+        ('source,target,capacity\n"New\nYork",B,10\n', [("New York", "B", 10)]),
+        (",a,b,Total\nA,0,10,10\nB,10,0,10\nTotal,10,10,20\n", [("A", "B", 10)]),
         ("A,\tB,\t10\n", [("A", "B", 10)]),
         (",0,1,2\n0,A,B,10\n", [("A", "B", 10)]),
         ("source,target,capacity\n#1,#2,10\n", [("#1", "#2", 10)]),
@@ -116,6 +118,7 @@ def test_routes_follow_a_column_of_lengths(read, title, short, long):
         ("source,target,capacity,cost,Länge\nA,B,1,2,3\n", "columns 'cost', 'Länge' are not used"),
         ("source,target,capacity,weight,dist\nA,B,1,2,3\n", "'dist' is not used.*routes follow 'weight'"),
         ("source,target,capacity,duplex\nA,B,1,half\n", "'duplex' is not used"),
+        ("from to capacity note\nA B 10 G\n", "'note' is not used"),
         (LINE + "C,nan,1\n", "line 4: 'nan' is read as a node"),
         ("0,1,2\n1,2,10\n", "line 1 is read as data"),
         (

@@ -1,0 +1,66 @@
+"""Plain lists and matrices whose columns are parted by tabs and spaces, with no titles to go by."""
+
+from itertools import takewhile
+from typing import NamedTuple
+
+from actornum.formats.blanks import PHRASES, TERMS, are_numbers, cut, fields_of
+from actornum.formats.quantities import is_number
+from actornum.formats.rows import Row, without_remark
+
+
+def split_evenly(rows: list[Row]) -> list[Row]:
+    """The rows of a plain list or of a matrix, split so that they are equally wide if they can be."""
+    delimiter = "\t" if any("\t" in row.text for row in rows) else " "
+    splits = [_Splits.of(row, delimiter) for row in rows]
+    data = [one for one, row in zip(splits, rows, strict=True) if not row.is_comment]
+    body = data[min(len(data) // 2, 3) :]  # a matrix may have a title, and a header without a corner
+    count = len(body[0].fields)
+    full = [one.fields for one in data if len(one.fields) == count]
+    # A program wrote it if all rows have as many delimiters, and the first names every column but the corner.
+    is_delimited = (
+        count > 1
+        and all(len(one.fields) == count for one in body)
+        and all(full[0][1:])
+        and all(cells[0] and are_numbers(cells[1:]) for cells in full[1:])
+    )
+    if is_delimited and (count > 2 or not full[0][0] or not is_number(full[0][1])):
+        cells = [one.fields if len(one.fields) == count else one.as_matrix_row(count - 1) for one in splits]
+    elif width := next((n for n in (3, 2) if all(one.as_list_row(n) for one in data)), 0):
+        cells = [one.as_list_row(width) for one in splits]
+    else:
+        even = all(
+            len(one.phrases) == len(body[0].phrases) > 1 and are_numbers(one.phrases[1:]) for one in body
+        )
+        values = len(body[0].phrases) - 1 if even else min(one.count_values() for one in body)
+        # Without a row of names on top it is no matrix, and the words before the numbers are no one name.
+        is_matrix = even or any(one.count_values() < values for one in data)
+        cells = [one.as_matrix_row(values) if is_matrix else one.terms for one in splits]
+    return [row._replace(cells=one) for row, one in zip(rows, cells, strict=True) if one]
+
+
+class _Splits(NamedTuple):
+    """A row that has no header to go by, split in each way."""
+
+    phrases: list[str]
+    terms: list[str]
+    fields: list[str]
+
+    @classmethod
+    def of(cls, row: Row, delimiter: str) -> "_Splits":
+        text = without_remark(row.text)
+        return cls(cut(PHRASES, text), cut(TERMS, text), fields_of(text, delimiter))
+
+    def as_list_row(self, width: int) -> list[str]:
+        """Two nodes, and a number if `width` is 3; empty if the row is not that."""
+        return next((one for one in self if len(one) == width and all(one[:2]) and are_numbers(one[2:])), [])
+
+    def count_values(self) -> int:
+        return len(list(takewhile(lambda term: are_numbers([term]), self.terms[:0:-1])))
+
+    def as_matrix_row(self, values: int) -> list[str]:
+        """A name and so many values; or else the header, with its corner or without."""
+        if len(self.phrases) == values + 1:
+            return self.phrases
+        if 0 < values <= self.count_values():
+            return [" ".join(self.terms[:-values]), *self.terms[-values:]]
+        return self.phrases if len(self.phrases) == values else self.terms
