@@ -45,16 +45,10 @@ def under_header(header: Row, rows: list[Row]) -> list[Row]:
     names = {name for cells in plain if cells for name in layout.nodes(cells)}
     result, doubts = [], []
     for row, cells in zip(rows, plain, strict=True):
-        if not cells:  # the nodes of the other rows may settle it
-            guesses = layout.guesses(row)
-            known = [sum(name in names for name in layout.nodes(one)) for one in guesses]
-            best = [one for one, count in zip(guesses, known, strict=True) if count == max(known)]
-            # `a  b 10` has a number, and no node "b 10", unless it lines up as one.
-            is_tight = best and layout.has_plain_names(best[0]) and not layout.placed(row)
-            if len(best) == 1 or is_tight:
-                cells = best[0]
-                if (best[1:] or max(known) < 2) and not row.is_comment:
-                    doubts.append(row._replace(cells=cells))
+        if not cells:
+            cells = layout.likeliest(row, names)
+            if cells and not (row.is_comment or names.issuperset(layout.nodes(cells))):
+                doubts.append(row._replace(cells=cells))
         if cells:
             result.append(row._replace(cells=cells))
         elif not row.is_comment:
@@ -87,7 +81,7 @@ class _Layout:
     def nodes(self, cells: list[str]) -> tuple[str, str]:
         return cells[self.ends.source], cells[self.ends.target]
 
-    def has_plain_names(self, cells: list[str]) -> bool:
+    def _has_plain_names(self, cells: list[str]) -> bool:
         return not any(" " in name for name in self.nodes(cells))
 
     def plain(self, row: Row) -> list[str] | None:
@@ -105,20 +99,31 @@ class _Layout:
             return phrases
         if self.ends_in_note and len(phrases) == 1 and len(words) > width and self._fits(words):
             return [*words[: width - 1], " ".join(words[width - 1 :])]
-        guesses = self.guesses(row)
+        guesses = self._guesses(row)
         if len(words) == width and guesses in ([], [words]):
             return words  # if a number is wrong, the reader of its column will say so
-        is_clear = len(guesses) == 1 and (guesses[0] == self._gapped(row) or self.has_plain_names(guesses[0]))
+        is_clear = len(guesses) == 1 and (
+            guesses[0] == self._gapped(row) or self._has_plain_names(guesses[0])
+        )
         return guesses[0] if is_clear else None
 
-    def placed(self, row: Row) -> list[str] | None:
+    def likeliest(self, row: Row, names: set[str]) -> list[str] | None:
+        """The one guess that has the most of the `names` that the other rows show."""
+        guesses = self._guesses(row)
+        if cut(self.words, without_remark(row.text)) in guesses and not self._placed(row):
+            # `a  b 10` has a number, and no node "b 10", unless another row has that node.
+            guesses = [one for one in guesses if all(" " not in n or n in names for n in self.nodes(one))]
+        known = [sum(name in names for name in self.nodes(one)) for one in guesses]
+        return guesses[known.index(max(known))] if known and known.count(max(known)) == 1 else None
+
+    def _placed(self, row: Row) -> list[str] | None:
         """The row's cells, if tabs or positions show which are empty."""
         cells = self._by_position(without_remark(row.text))
         if self.is_delimited and self.delimiter == "\t":
             cells = self._delimited(row)
         return cells if cells and all(self.nodes(cells)) else None
 
-    def guesses(self, row: Row) -> list[list[str]]:
+    def _guesses(self, row: Row) -> list[list[str]]:
         """The ways in which the row fits if a cell is empty, or if a single space parts two."""
         text = without_remark(row.text)
         words = list(self.words.finditer(text))
@@ -139,7 +144,7 @@ class _Layout:
         """The cells of a row in which some are empty."""
         text = without_remark(row.text)
         return (
-            self.placed(row) or self._cut_short(cut(PHRASES, text)) or self._cut_short(cut(self.words, text))
+            self._placed(row) or self._cut_short(cut(PHRASES, text)) or self._cut_short(cut(self.words, text))
         )
 
     def _keeps_remarks_apart(self, cells: list[str]) -> bool:
@@ -192,16 +197,18 @@ class _Layout:
             if "\t" in text:  # a tab parts cells even where it is one space wide
                 line = re.sub(r"[^\t]*\t", lambda cell: cell[0].expandtabs(size)[:-1] + "\t", text)  # noqa: B023
             for way in (PHRASES, self.words):
-                cells, last = [""] * len(self.titles), -1
+                cells, last, is_indexed = [""] * len(self.titles), -1, False
                 for found in way.finditer(line):
-                    if found.end() < margin and found[0].isdigit():
+                    if found.end() < margin and found[0].isdigit() and not is_indexed:
+                        is_indexed = True
                         continue
                     column = spans.get(("start", found.start()), spans.get(("end", found.end())))
                     if column is None or column <= last or self._overhangs(found, column, spans):
                         break
                     cells[column], last = unquote(found[0]), column
                 else:
-                    return cells
+                    if all(cells) or not is_indexed:
+                        return cells
         return None
 
     @staticmethod

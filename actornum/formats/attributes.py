@@ -8,7 +8,7 @@ from actornum.errors import InputError, quote
 from actornum.formats.columns import Column, Columns, metres
 from actornum.formats.headings import CAPACITIES, LENGTHS, OTHER_CAPACITIES
 from actornum.formats.linklabel import stated_rate
-from actornum.formats.quantities import amount_of, bits_per_second, capacity_of
+from actornum.formats.quantities import amount_of, bits_per_second, capacity_of, is_number
 from actornum.formats.text import fold, listing, warn
 from actornum.problem.topology import Edge, Topology
 
@@ -68,6 +68,7 @@ def _capacities(table: Columns, topology: Topology) -> tuple[dict[int, float], s
         for column in table.find(["linkspeed", "linkspeedunits"]):
             column.used = True
     if not table.header:  # graphs that were joined may spell it in several ways
+        found = [one for one in found if one.heading.name in CAPACITIES or _holds_numbers(one)]
         found[1:] = [column for column in found[1 : len(CAPACITIES)] if column.heading.name in CAPACITIES]
     capacities: dict[int, float] = {}
     titles, file_unit = [], topology.unit or 1.0
@@ -85,6 +86,11 @@ def _capacities(table: Columns, topology: Topology) -> tuple[dict[int, float], s
     if titles[1:]:
         warn(f"the capacities come from {listing(titles)}; check that they are in the same unit")
     return capacities, f"capacities come from {listing(titles)}" if titles else "no capacity was found"
+
+
+def _holds_numbers(column: Column) -> bool:
+    """An attribute such as `speed` may as well say "fast"."""
+    return all(is_number(str(cell)) or stated_rate(str(cell), alone=True) for cell in column.cells.values())
 
 
 def _labelled(table: Columns, topology: Topology, capacities: dict[int, float]) -> dict[int, float]:

@@ -104,11 +104,11 @@ class Directory:
         for name, node in found.items():
             labelled = self.like_label.get(likeness(name), [])
             if self.by_id.get(exact[name], node) != node:
-                other = self._describe(self.by_id[exact[name]])
+                owner = self._describe(self.by_id[exact[name]])
                 doubts.append(
-                    f"{places[name]}: {quote(name)} is read as a label, but is also the id of {other}"
+                    f"{places[name]}: {quote(name)} is read as a label, but is also the id of {owner}"
                 )
-            elif labelled and node not in labelled:
+            elif any(other != node for other in labelled):
                 doubts.append(
                     f"{places[name]}: {quote(name)} is read as the id of {self._describe(node)}, "
                     "but is also another node's label"

@@ -8,7 +8,7 @@ from actornum.errors import InputError, quote
 from actornum.formats import aligned, headerless
 from actornum.formats.columns import Column, Columns, present
 from actornum.formats.headings import Ends, find_ends, heading
-from actornum.formats.quantities import is_number
+from actornum.formats.quantities import is_blank, is_number
 from actornum.formats.rows import BLANKS, Row, cells_without_remark, read_rows, warn_skipped, without_remark
 from actornum.formats.text import fold, warn
 
@@ -115,7 +115,7 @@ def _is_header(row: Row, ends: Ends, top: list[Row], is_node: IsNode) -> bool:
     words = {word for one in others for word in re.findall(r'[^\s,;|"]+', one.text)}
     words.update(cell for one in others for cell in one.cells)
     named = any(title in words or is_node(title) for title in titles)
-    has_number = any(map(is_number, row.cells))
+    has_number = any(is_number(cell) or (cell and is_blank(cell)) for cell in row.cells)
     if not ends.doubtful:
         is_first = row.is_comment or next(one for one in top if not one.is_comment).place == row.place
         return not (named and (has_number or not is_first))

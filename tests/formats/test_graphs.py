@@ -114,6 +114,7 @@ def test_a_label_gives_a_rate_only_if_it_states_one(label, rate):
         ("capacity 10", 'LinkLabel "OC-3"', 10, "no capacity on 1 of 2"),
         ("capacity 40", "capacity NaN", 40, "no capacity on 1 of 2"),
         ("capacity 1 cost 3", "capacity 4 cost 5", 4, "attribute 'cost' is not used"),
+        ('speed "fast"', "speed 4", 100, "attribute 'speed' is not used"),
         ('label "10"', 'label "4"', 100, "attribute 'label' is not used"),
         ("capacity 1 weight 3", "capacity 4 dist 5", 4, "only 1 of 2 edges have a length"),
     ],
