@@ -39,9 +39,11 @@ def read_matrix(sheet: Sheet, what: str, is_node: IsNode | None = None) -> tuple
             cornerless = all(is_node(cell) or fold(cell) in _TOTALS for cell in row.cells)
         header = row._replace(cells=["", *row.cells]) if cornerless else row
         if _is_header(header, rows, is_node):
+            warn_skipped([one for one in sheet.rows[:number] if one.cells[1:] and is_number(one.cells[-1])])
             return _entries(sheet, header, rows, what, is_node or (lambda _: False))
-        if any(row.cells[1:]) and (is_node(row.cells[0]) if is_node else is_number(row.cells[-1])):
-            break  # this is data, and no title
+        names_nodes = is_node and (is_node(row.cells[0]) or sum(map(is_node, row.cells)) > 1)
+        if any(row.cells[1:]) and (names_nodes if is_node else is_number(row.cells[-1])):
+            break  # this is no title, so no row below it is the header
     return None
 
 

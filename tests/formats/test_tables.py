@@ -196,6 +196,7 @@ def test_three_columns_of_numbers_are_a_list_though_they_look_square(read):
     [
         ("source,target,demand\nA,B,1\nB,C,NaN\n", "demands: line 3: the demand is missing; skipped 1 of 2"),
         ("source,target,demand,hour\nA,B,1,0\n", "demands: the column 'hour' is not used"),
+        ("D,1,2\n,B,C\nA,1,\n", "demands: line 1 looks like data, but stands above the header"),
         (",B,C\nA,1,\n#B,,3\n", "demands: line 3 looks like data"),
     ],
 )
