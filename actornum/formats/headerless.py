@@ -26,7 +26,14 @@ def split_evenly(rows: list[Row]) -> list[Row]:
     if is_delimited and (count > 2 or not full[0][0] or not is_number(full[0][1])):
         cells = [one.fields if len(one.fields) == count else one.as_matrix_row(count - 1) for one in splits]
     elif width := next((n for n in (3, 2) if all(one.as_list_row(n) for one in data)), 0):
-        cells = [one.as_list_row(width) for one in splits]
+        # `Hub  Site 2` lacks its number if another row has the node "Site 2".
+        names = {name for one in data if len(one.phrases) == width for name in one.phrases[:2]}
+        cells = [
+            one.phrases
+            if any(" " in last and last in names for last in one.phrases[-1:])
+            else one.as_list_row(width)
+            for one in splits
+        ]
     else:
         even = all(
             len(one.phrases) == len(body[0].phrases) > 1 and are_numbers(one.phrases[1:]) for one in body

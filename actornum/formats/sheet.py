@@ -114,6 +114,7 @@ def _is_header(row: Row, ends: Ends, top: list[Row], is_node: IsNode) -> bool:
     others = [one for one in top if fold(one.text) != fold(row.text) and not one.is_comment]
     words = {word for one in others for word in re.findall(r'[^\s,;|"]+', one.text)}
     words.update(cell for one in others for cell in one.cells)
+    words.update(title for title in titles if " " in title and any(title in one.text for one in others))
     named = any(title in words or is_node(title) for title in titles)
     has_number = any(is_number(cell) or (cell and is_blank(cell)) for cell in row.cells)
     if not ends.doubtful:

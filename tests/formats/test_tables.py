@@ -141,6 +141,7 @@ def test_what_is_left_out_or_guessed_is_named(read, text, warning):
         ),
         ("from to capacity metric\nA B 10 3\nB C 4\n", "line 3: cannot tell how 'B C 4' fits"),
         ("A B 10 5\nB C 4 1\n", "found the columns 'A', 'B', '10', '5'"),
+        ("Site 2\tCore\t10\nHub\tSite 2\n", "line 2: 2 cells, but line 1 has 3"),
         ("New York Boston 10\n", "found the columns"),
         ("A-B,10\nB-C,4\n", "found the columns"),
         ("0 1 2\n1 0 3\n2 3 0\n", "may be a matrix or a list"),
