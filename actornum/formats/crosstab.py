@@ -35,6 +35,8 @@ def read_matrix(sheet: Sheet, what: str, is_node: IsNode | None = None) -> tuple
             break
         # Between blanks, an empty corner leaves no cell.
         cornerless = len(row.cells) == width - 1 and all(len(one.cells) == width for one in rows)
+        if width == 3 and is_number(row.cells[-1]) and not row.text[:1].isspace():
+            cornerless = False  # it may be a row of a list that lacks its number
         if cornerless and is_node:  # a corner, or two names taken as one, would shift the columns
             cornerless = all(is_node(cell) or fold(cell) in _TOTALS for cell in row.cells)
         header = row._replace(cells=["", *row.cells]) if cornerless else row

@@ -68,6 +68,7 @@ class _Splits(NamedTuple):
         """A name and so many values; or else the header, with its corner or without."""
         if len(self.phrases) == values + 1:
             return self.phrases
-        if 0 < values <= self.count_values():
-            return [" ".join(self.terms[:-values]), *self.terms[-values:]]
+        name = " ".join(self.terms[:-values])
+        if 0 < values <= self.count_values() and len(name) <= len(self.phrases[0]):
+            return [name, *self.terms[-values:]]
         return self.phrases if len(self.phrases) == values else self.terms

@@ -142,6 +142,7 @@ def test_what_is_left_out_or_guessed_is_named(read, text, warning):
         ("from to capacity metric\nA B 10 3\nB C 4\n", "line 3: cannot tell how 'B C 4' fits"),
         ("A B 10 5\nB C 4 1\n", "found the columns 'A', 'B', '10', '5'"),
         ("Site 2\tCore\t10\nHub\tSite 2\n", "line 2: 2 cells, but line 1 has 3"),
+        ("1\t2\t10\n2\t3\n3\t4\n4\t5\n", "line 2: 2 cells, but line 1 has 3"),
         ("New York Boston 10\n", "found the columns"),
         ("A-B,10\nB-C,4\n", "found the columns"),
         ("0 1 2\n1 0 3\n2 3 0\n", "may be a matrix or a list"),
@@ -185,6 +186,11 @@ def test_nodes_that_are_named_like_titles_are_no_header(read):
     assert listed.sources == ["node1=>node2", "node2=>node3", "node3=>node1"]
     matrix = read(NUMBERED, demands=",node1,node2,node3\nnode1,0,3,0\nnode2,0,0,1\nnode3,0,0,0\n")
     assert weights(matrix) == {"node1=>node2": 1.5, "node2=>node3": 0.5}
+
+
+def test_a_list_whose_first_row_is_short_is_no_matrix(read):
+    with pytest.raises(InputError, match="line 2: 3 cells, but line 1 has 2"):
+        read("1,2,5\n2,3,5\n", demands="1 2\n2 3 10\n3 1 5\n")
 
 
 def test_three_columns_of_numbers_are_a_list_though_they_look_square(read):
