@@ -103,7 +103,7 @@ class _Layout:
         if len(words) == width and guesses in ([], [words]):
             return words  # if a number is wrong, the reader of its column will say so
         is_clear = len(guesses) == 1 and (
-            guesses[0] == self._gapped(row) or self._has_plain_names(guesses[0])
+            guesses[0] == self._placed(row) or self._has_plain_names(guesses[0])
         )
         return guesses[0] if is_clear else None
 
@@ -114,7 +114,10 @@ class _Layout:
             # `a  b 10` has a number, and no node "b 10", unless another row has that node.
             guesses = [one for one in guesses if all(" " not in n or n in names for n in self.nodes(one))]
         known = [sum(name in names for name in self.nodes(one)) for one in guesses]
-        return guesses[known.index(max(known))] if known and known.count(max(known)) == 1 else None
+        if not known or known.count(max(known)) > 1:
+            return None
+        best = guesses[known.index(max(known))]
+        return best if max(known) or self._has_plain_names(best) else None
 
     def _placed(self, row: Row) -> list[str] | None:
         """The row's cells, if tabs or positions show which are empty."""

@@ -19,6 +19,7 @@ def split_evenly(rows: list[Row]) -> list[Row]:
     # A program wrote it if all rows have as many delimiters, and the first names every column but the corner.
     is_delimited = (
         count > 1
+        and len(full) > 1
         and all(len(one.fields) == count for one in body)
         and all(full[0][1:])
         and all(cells[0] and are_numbers(cells[1:]) for cells in full[1:])
