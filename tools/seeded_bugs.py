@@ -28,6 +28,7 @@ class Bug(NamedTuple):
 
 
 ACTORS, RULES, RELIABLE = "methods/newton/actors.py", "methods/newton/rules.py", "protocols/reliable.py"
+ACKS = "protocols/acknowledgements.py"
 BUGS = {
     "b-bar-left-out": Bug("methods/newton/dual_iteration.py", "= self.d + self.b_bar", "= self.d"),
     "lost-price-is-zero": Bug(
@@ -48,16 +49,18 @@ BUGS = {
         "        await self.commit(vote._replace(theta=summed**0.5), ",
     ),
     "duplicate-commit-applied-twice": Bug(
-        RELIABLE,
+        ACKS,
         "                    log[sender] = message.body\n",
         "                    log[sender] = message.body\n"
-        "                elif phase == 'commit':\n"
+        "                elif message.phase == 'commit':\n"
         "                    log[sender] = log[sender]._replace(rate=log[sender].rate + message.body.rate)\n",
     ),
     "stale-step-accepted": Bug(
-        RELIABLE,
-        "self._heard.setdefault(key, {}) if step >= self.step else {}",
-        "self._heard.setdefault((max(step, self.step), phase, turn), {})",
+        ACKS,
+        "                if (log := self.heard.get(key)) is None:\n"
+        "                    if message.step >= self.step:\n",
+        "                key = max(message.step, self.step), message.phase, message.round\n"
+        "                if (log := self.heard.get(key)) is None:\n                    if True:\n",
     ),
     "slacks-not-repaired": Bug(  # the first stage's Δy, from the price, in place of the second's
         ACTORS,
@@ -79,14 +82,14 @@ BUGS = {
     "crash-wipes-the-log": Bug(
         RELIABLE,
         "    def on_crash(self) -> None:\n",
-        "    def on_crash(self) -> None:\n        self._heard = {}\n",
+        "    def on_crash(self) -> None:\n        self.acknowledger.heard = {}\n",
     ),
-    "retries-give-up": Bug(
-        RELIABLE, "if not entry.receivers:", "if not entry.receivers or entry.tries > 20:"
-    ),
-    "patience-never-ends": Bug(RELIABLE, "now + self.timing.patience)", "now + 1e3 * self.timing.patience)"),
+    "retries-give-up": Bug(ACKS, "if entry.receivers:", "if entry.receivers and entry.tries <= 20:"),
+    "patience-never-ends": Bug(RELIABLE, "now + self.timing.patience,", "now + 1e3 * self.timing.patience,"),
     "acks-not-counted": Bug(
-        "network/faulty.py", "self.sent += count\n", "self.sent += count * (message.kind != 'ack')\n"
+        "network/faulty.py",
+        "self.sent += len(receivers)\n",
+        "self.sent += len(receivers) * (message.kind != 'ack')\n",
     ),
     "source-talks-to-the-leader": Bug(
         "protocols/spanning_tree.py",

@@ -1,12 +1,16 @@
 """Runs actors under faults in virtual time, and accounts for what it took."""
 
-from collections.abc import Iterable, Sequence
+import gc
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 
 from actornum.engines.interface import Conditions, Cost, Messages, Part
 from actornum.engines.stall import explain_stall, unanswered
 from actornum.network import Faulty
 from actornum.protocols.reliable import ReliableActor, StalledError
 from actornum.runtime import ActorError, Clock, DeadlockError, System
+
+_OBJECTS = 20_000  # new ones between two collections
 
 
 async def run(parts: Iterable[Part], conditions: Conditions) -> None:
@@ -23,7 +27,8 @@ async def _run(part: Part, conditions: Conditions, seed: str) -> None:
         actors, network, clock, lambda address, event: part.watch(address, clock.now, event), conditions.trace
     )
     try:
-        await system.run()
+        with _rare_collections():
+            await system.run()
     except DeadlockError as error:  # every actor left is down for good
         explain_stall(cost, str(error), system.down, unanswered(actors), actors, faults)
     except ActorError as error:
@@ -35,6 +40,19 @@ async def _run(part: Part, conditions: Conditions, seed: str) -> None:
     finally:
         account(cost, system, network, actors)
         part.finish()
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Messages in flight set the cycle collector off all the time, though they hold no cycles."""
+    first, *older = gc.get_threshold()
+    if raised := 0 < first < _OBJECTS:
+        gc.set_threshold(_OBJECTS, *older)
+    try:
+        yield
+    finally:
+        if raised:
+            gc.set_threshold(first, *older)
 
 
 def account(cost: Cost, system: System, network: Faulty, actors: Sequence[ReliableActor]) -> None:

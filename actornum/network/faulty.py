@@ -1,8 +1,10 @@
 """The fault layer: wraps any network, applies faults in order, and counts every message."""
 
 import math
-from collections import Counter
+from array import array
+from collections import Counter, deque
 from collections.abc import Sequence
+from itertools import chain, islice
 
 import numpy as np
 
@@ -42,11 +44,10 @@ class Faulty(Network):
         self._blind: list[tuple[Blind, np.random.Generator]] = []
         self._aimed: list[_Aimed] = []
         self._acting: dict[str, list[_Aimed]] = {}  # by phase
+        # Phases that need no more than the blind faults. `Local` takes their delays straight from the stream.
+        self._direct: set[str] = set()
         self._cutting: dict[str, list[_Aimed]] = {}
-        self._delays: list[float] = []
-        self._culprits: list[str] = []  # with a trace: the kind of fault that made each delay infinite
-        self._blamed: dict[str, str] = {}  # by receiver: the last of them
-        self._used = 0
+        self._blamed: dict[str, str] = {}  # with a trace, by receiver: the last fault that lost a packet
 
     def open(self, system: System) -> None:
         self._clock, self._trace = system.clock, system.trace
@@ -59,22 +60,25 @@ class Faulty(Network):
                 self._blind.append((fault, random))
             else:
                 self._aimed.append(_Aimed(fault, fault.bind(system, random)))
+        self._culprits: deque[str] = deque()  # with a trace: the kind of fault that makes each delay infinite
+        self._delays = chain.from_iterable(iter(self._draw_block, None))
 
     def send(self, message: Message, receivers: Sequence[str], delays: Sequence[float] | None = None) -> int:
-        first, count = self._used, len(receivers)
-        if first + count > len(self._delays):
-            self._refill(count)
-            first = 0
-        self._used = first + count
-        drawn = self._delays[first : first + count]
-        self.sent += count
+        self.sent += len(receivers)
+        if message.phase in self._direct and delays is None:
+            lost = self._inner.send(message, receivers, self._delays)  # type: ignore[arg-type]
+            self.dropped += lost
+            return lost
+        drawn = list(islice(self._delays, len(receivers)))
         if self._trace is not None:
-            self._blame(message, receivers, self._culprits[first : first + count], delays)
+            self._blame(message, receivers, delays)
         if delays:
             drawn = [ours + theirs for ours, theirs in zip(drawn, delays, strict=True)]
         if (acting := self._acting.get(message.phase)) is None:
             acting = [one for one in self._aimed if one.effect and one.fault.covers(message.phase)]
             self._acting[message.phase] = acting
+            if not acting and self._trace is None and type(self._inner) is Local:
+                self._direct.add(message.phase)
         if acting and (acting := self._in_force(acting)):
             lost = self._send_each(
                 acting, [Packet(message, *pair) for pair in zip(receivers, drawn, strict=True)]
@@ -97,23 +101,18 @@ class Faulty(Network):
     def _in_force(self, faults: list[_Aimed]) -> list[_Aimed]:
         return [one for one in faults if one.start <= self._clock.now < one.until]
 
-    def _refill(self, count: int) -> None:
+    def _draw_block(self) -> Sequence[float]:
         """Faults that hit every packet alike are drawn ahead and summed: one lookup per packet."""
-        del self._delays[: self._used], self._culprits[: self._used]
-        self._used = 0
-        while len(self._delays) < count:
-            blocks = [fault.draw(random, BLOCK) for fault, random in self._blind]
-            self._delays += sum(blocks, np.zeros(BLOCK)).tolist()
-            if self._trace is not None:
-                kinds = [*(fault.kind for fault, _ in self._blind), ""]
-                first = np.argmax([*map(np.isinf, blocks), np.ones(BLOCK, bool)], axis=0)
-                self._culprits += [kinds[number] for number in first]
+        blocks = [fault.draw(random, BLOCK) for fault, random in self._blind]
+        if self._trace is not None:
+            kinds = [*(fault.kind for fault, _ in self._blind), ""]
+            first = np.argmax([*map(np.isinf, blocks), np.ones(BLOCK, bool)], axis=0)
+            self._culprits += [kinds[number] for number in first]
+        return array("d", sum(blocks, np.zeros(BLOCK)).tobytes())
 
-    def _blame(
-        self, message: Message, receivers: Sequence[str], culprits: list[str], delays: Sequence[float] | None
-    ) -> None:
+    def _blame(self, message: Message, receivers: Sequence[str], delays: Sequence[float] | None) -> None:
         assert self._trace
-        for number, culprit in enumerate(culprits):
+        for number, culprit in enumerate([self._culprits.popleft() for _ in receivers]):
             if culprit and not (delays and delays[number] == math.inf):
                 self._blamed[receivers[number]] = culprit
                 self._trace.drop(message, receivers[number], culprit)

@@ -1,6 +1,7 @@
 """The network inside one process."""
 
 from collections.abc import Sequence
+from itertools import repeat
 from math import inf
 
 from actornum.runtime import Message, Network, System
@@ -21,7 +22,9 @@ class Local(Network):
     def send(self, message: Message, receivers: Sequence[str], delays: Sequence[float] | None = None) -> int:
         now, mailboxes, lost = self._clock.now, self._mailboxes, 0
         quiet = message.kind not in WAKING and not self._traced
-        for receiver, delay in zip(receivers, delays or [0.0] * len(receivers)):  # noqa: B905
+        held = iter(delays) if delays else repeat(0.0)
+        for receiver in receivers:
+            delay = next(held)
             try:
                 mailbox = mailboxes[receiver]
             except KeyError:

@@ -44,7 +44,7 @@ class Rounds(Generic[T]):
         self._origin = start - 2 * self.done * self._actor.timing.timeout
         self._first, self._last = self.done, self.done + count
         self._latest = dict.fromkeys(self.heard, self.done)
-        self._actor.absorb = self.absorb
+        self._actor.acknowledger.absorb = self.absorb
 
     async def turn(self) -> bool:
         """Wait for this actor's next slot. False once the rounds are over."""
@@ -54,7 +54,7 @@ class Rounds(Generic[T]):
             done = self.done
             slot = port.mailbox.tick(self._origin + (2 * done + self._lag) * timeout)
             while port.clock.now < (due := slot - port.skew):
-                await actor.wait_until(due)
+                await actor.acknowledger.wait(due)
             if port.cuts(actor.address, actor.step, self.phase, done):
                 self.cut = True
             elif done < self._last:
@@ -67,7 +67,7 @@ class Rounds(Generic[T]):
                     self.missed = True
                 return True
             actor.hops[self.phase] += 2 * (done - self._first)
-            actor.absorb = None
+            actor.acknowledger.absorb = None
             return False
 
     def say(self, body: T) -> None:
@@ -93,7 +93,7 @@ class Rounds(Generic[T]):
                 others.append(entry)
                 continue
             if (turn := message.round - base) != expected:
-                self._actor.late += turn < expected
+                self._actor.acknowledger.late += turn < expected
                 self.missed |= turn > expected
             if turn > latest[sender := message.sender]:
                 latest[sender] = turn

@@ -100,6 +100,10 @@ class Actor(ABC):
         """Forget what a crash would wipe out."""
         self._unread.clear()
 
+    def _take_port(self, port: Port) -> None:
+        """The system calls this before it runs the actor."""
+        self.port = port
+
     def _has_mail(self) -> bool:
         if not self._unread and self.port.mailbox.pending:
             self._unread.extend(self.port.mailbox.take_in_order())

@@ -1,10 +1,10 @@
 """Time for a system of actors: one queue of callbacks, ordered by time and then by sequence."""
 
 import asyncio
-import heapq
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sized
+from heapq import heappop, heappush
 
 
 class Clock:
@@ -23,7 +23,7 @@ class Clock:
             callbacks.append(callback)
         else:
             self._due[when] = [callback]
-            heapq.heappush(self._instants, when)
+            heappush(self._instants, when)
 
     @property
     def idle(self) -> bool:
@@ -32,17 +32,21 @@ class Clock:
 
     async def advance(self) -> bool:
         """Run the callbacks of the next instant. False if nothing can ever happen again."""
-        return self.step()
+        return self.run()
 
-    def step(self) -> bool:
-        """`advance`, without any wait."""
-        if not self._instants:
+    def run(self, most: int = 1, ready: Sized = (), backlog: Sized = ()) -> bool:
+        """`advance` up to `most` times without a wait, until a task is `ready` or the `backlog` grows."""
+        instants, due, before = self._instants, self._due, len(backlog)
+        if not instants:
             return False
-        when = heapq.heappop(self._instants)
-        if when > self.now:
-            self.now = when
-        for callback in self._due.pop(when):
-            callback()
+        for _ in range(most):
+            when = heappop(instants)
+            if when > self.now:
+                self.now = when
+            for callback in due.pop(when):
+                callback()
+            if ready or not instants or len(backlog) > before:
+                break
         return True
 
 
@@ -98,9 +102,9 @@ class RealClock(Clock):
         elif self._listening:
             self._now = horizon = max(self._now, self.read())
             while self._next() <= horizon:
-                self.step()
+                self.run()
         else:
-            self.step()
+            self.run()
         return True
 
     async def pause(self, seconds: float) -> None:

@@ -20,6 +20,7 @@ Arrivals: TypeAlias = list[tuple[float, Message]]  # each message with the time 
 
 WAKING = frozenset({"plain", "reliable"})
 _ROUNDING = 1e-6  # of a grain: keeps rounding from pushing an arrival over a tick
+_arrival = itemgetter(0)
 
 
 class Mailbox:
@@ -28,6 +29,23 @@ class Mailbox:
     With a `grain`, arrivals wake the owner only at multiples of it, which batches its work.
     """
 
+    __slots__ = (
+        *(
+            "attend",
+            "capacity",
+            "needed",
+            "parking",
+            "pending",
+            "read",
+            "receivers",
+            "slack",
+            "wiped",
+            "_clock",
+        ),
+        *("_down_until", "_due", "_fuzz", "_grain", "_on_timer", "_overflow", "_ready", "_size", "_tasks"),
+        *("_timers", "_waking"),
+    )
+
     def __init__(self, clock: Clock, tasks: Tasks, ready: list[Parking], capacity: int, grain: float) -> None:
         self.capacity = capacity
         self.pending: Arrivals = []
@@ -35,17 +53,18 @@ class Mailbox:
         self.wiped = 0  # messages lost to crashes
         self.parking = Parking(tasks)
         self.receivers: deque[Parking] = deque()  # of the tasks in `receive`; the first waits in `parking`
+        # A wait ends once `needed` waking messages have arrived, or one has been unread for `slack` seconds.
+        self.needed, self.slack = 1, 0.0
         # If set, this is called when a wait would end. It may return a later deadline to wait on.
         self.attend: Callable[[], float | None] | None = None
         self._clock = clock
         self._tasks = tasks
         self._ready = ready  # the system resumes the tasks in here
-        self._grain = grain
+        self._grain, self._fuzz = grain, 2 * _ROUNDING * grain
         self._size = capacity  # `capacity` is 0 while the owner is down
         self._down_until = -inf  # as far as is known
         self._waking: list[float] = []  # the arrivals of the waking messages, rising
-        self._needed, self._slack = 1, 0.0  # see `expect`
-        self._soonest = inf  # when the messages so far end a wait
+        self._overflow = inf  # when a full mailbox wakes its owner, or quiet messages could block it for good
         self._due = -inf  # when the present wait ends; minus infinity if there is none
         self._timers = [inf]  # falling; the clock cannot cancel, so timers are reused
         self._on_timer = self._timer_due
@@ -57,50 +76,41 @@ class Mailbox:
         self.pending.append((arrival, message))
         if message.kind in WAKING:
             insort(waking := self._waking, arrival)
-            when = waking[0] + self._slack
-            if len(waking) >= self._needed and waking[self._needed - 1] < when:
-                when = waking[self._needed - 1]
-            if when < self._soonest:
-                self._soonest = when = self.tick(when) if self._grain else when
-                if when < self._due:
-                    self.wait(when)
+            # It may end the wait sooner if it is the first to arrive, or one of all that are needed.
+            if arrival <= self._due + self._fuzz and (arrival == waking[0] or len(waking) >= self.needed):
+                self.wait(self._due)
         return True
-
-    def expect(self, count: int, slack: float) -> None:
-        """End a wait once `count` waking messages have arrived, or one has been unread for `slack`."""
-        self._needed, self._slack = count, slack
-        if waking := self._waking:
-            when = waking[0] + slack
-            if len(waking) >= count and waking[count - 1] < when:
-                when = waking[count - 1]
-            self._soonest = self.tick(when) if self._grain else when
 
     def take(self) -> Arrivals:
         """Remove and return what has arrived, with the times, in the order of posting."""
-        horizon = self._clock.now * (1 + 1e-14) + 2 * _ROUNDING * self._grain
-        arrived, later = [], []
-        for entry in self.pending:
-            if entry[0] <= horizon:
-                arrived.append(entry)
-            else:
-                later.append(entry)
-        self.pending, self._soonest = later, inf
+        horizon = self._clock.now * (1 + 1e-14) + self._fuzz
+        arrived, self.pending, self._overflow = self.pending, [], inf
+        for entry in arrived:
+            if entry[0] > horizon:
+                arrived = self._put_back(arrived, horizon)
+                break
+        else:
+            self._waking.clear()
         self.read += len(arrived)
-        if waking := self._waking:
-            del waking[: bisect_right(waking, horizon)]
-            if waking:
-                self.expect(self._needed, self._slack)
         return arrived
 
     def take_in_order(self) -> list[Message]:
-        return [message for _, message in sorted(self.take(), key=itemgetter(0))]
+        return [message for _, message in sorted(self.take(), key=_arrival)]
 
     def wait(self, deadline: float) -> Parking:
-        """Await this to sleep until `deadline` or the expected messages. It may end early.
+        """Await this to sleep until `deadline` or the `needed` messages. It may end early.
 
         One task at a time can wait here.
         """
-        self._due = due = deadline if deadline < self._soonest else self._soonest
+        if waking := self._waking:
+            when = waking[0] + self.slack
+            if len(waking) >= (needed := self.needed) and waking[needed - 1] < when:
+                when = waking[needed - 1]
+            if self._grain:
+                when = self.tick(when)
+            if when < deadline:
+                deadline = when
+        self._due = due = deadline if deadline < self._overflow else self._overflow
         if due < self._timers[-1]:
             self._timers.append(due)
             self._clock.call_at(due, self._on_timer)
@@ -137,9 +147,18 @@ class Mailbox:
         self.pending = [entry for entry in self.pending if entry[0] >= horizon]
         self.wiped += len(lost)
         del self._waking[: sum(message.kind in WAKING for _, message in lost)]
-        self._soonest = inf
-        self.expect(self._needed, self._slack)
+        self._overflow = inf
         self._lose(lost, "crash")
+
+    def _put_back(self, entries: Arrivals, horizon: float) -> Arrivals:
+        arrived, later = [], self.pending
+        for entry in entries:
+            if entry[0] > horizon:
+                later.append(entry)
+            else:
+                arrived.append(entry)
+        del self._waking[: bisect_right(self._waking, horizon)]
+        return arrived
 
     def _post_or_lose(self, message: Message, arrival: float) -> bool:
         """A full mailbox loses the last to arrive, or a few that are held up would block all others."""
@@ -155,16 +174,14 @@ class Mailbox:
             insort(self._waking, arrival)
         if len(pending) <= (self.capacity or self._size):
             return True
-        last = max(reversed(pending), key=itemgetter(0))
+        last = max(reversed(pending), key=_arrival)
         pending[:] = [one for one in pending if one is not last]
         if last[1].kind in WAKING:
             self._waking.pop()
         self._lose([last], "full-mailbox")
-        # A full mailbox wakes its owner too, or quiet messages could block it for good.
-        if arrival < self._soonest:
-            self._soonest = when = self.tick(arrival)
-            if when < self._due:
-                self.wait(when)
+        self._overflow = min(self._overflow, self.tick(arrival))
+        if self._overflow < self._due:
+            self.wait(self._due)
         return False
 
     def _lose(self, entries: Arrivals, cause: str) -> None:

@@ -15,7 +15,8 @@ from actornum.runtime.parking import Parking
 from actornum.runtime.tasks import Life, Tasks, adopting, current_life, log, unseen_failure
 from actornum.runtime.trace import Send, Trace, TracedMailbox
 
-_BATCH = 500  # instants and wake-ups between two turns of the loop
+_BATCH = 500  # wake-ups of tasks between two turns of the loop
+_LEAP = 16  # instants in one go, while they wake no task and `until` need not be asked
 
 
 class Network(Protocol):
@@ -111,7 +112,7 @@ class System:
                 self.network.open(self)
                 for address in self.actors:
                     tasks.start(address, self._supervise(address))
-                await self._keep_time(pacing, until or (lambda: not self.unfinished))
+                await self._keep_time(pacing, until)
             finally:
                 self._pacing = None
                 for life in tasks.lives.values():
@@ -169,12 +170,13 @@ class System:
             if trace is not None and isinstance(mailbox, TracedMailbox):
                 mailbox.report_to(trace, address)
             self.mailboxes[address] = mailbox
-            actor.port = Port(clock, mailbox, send, network.cuts, self._watch, self.unfinished.discard)
+            actor._take_port(Port(clock, mailbox, send, network.cuts, self._watch, self.unfinished.discard))
 
-    async def _keep_time(self, pacing: Pacing, finished: Callable[[], bool]) -> None:
+    async def _keep_time(self, pacing: Pacing, until: Callable[[], bool] | None) -> None:
+        finished = until or (lambda: not self.unfinished)
         clock, self._finished = self.clock, False
         while True:
-            pacing.loop.call_soon(self._resume, finished)
+            pacing.loop.call_soon(self._resume, finished, 1 if until else _LEAP)
             await asyncio.sleep(0)
             await pacing.settle()
             over = self._failure or self._finished or finished()
@@ -188,7 +190,7 @@ class System:
                 return
             raise DeadlockError(self.waits())
 
-    def _resume(self, finished: Callable[[], bool]) -> None:
+    def _resume(self, finished: Callable[[], bool], leap: int) -> None:
         """Run the tasks that are due. While nothing else wants the loop, go on to the next instants too."""
         if (pacing := self._pacing) is None:
             return
@@ -209,7 +211,7 @@ class System:
                 if finished():
                     self._finished = True
                     return
-                if not clock.step():
+                if not clock.run(leap, ready, backlog or ()):
                     return
         except Exception as error:  # of a timer's callback
             self._fail(error)

@@ -24,7 +24,6 @@ class EventByEvent(Local):
     def send(self, message, receivers, delays=None):
         def arrive(mailbox):
             mailbox.post(message, self._clock.now)
-            mailbox.expect(1, 0.0)
             if mailbox._due > self._clock.now:
                 mailbox.wait(self._clock.now)
 
