@@ -71,7 +71,7 @@ def race(label, problem, repeats, **settings):
         ours.append(rate)
     ratios = [a / b for a, b in zip(ours, theirs, strict=True)]
     print(
-        f"{label:<28} {statistics.median(ours):>12,.0f}/s  SimPy {statistics.median(theirs):>8,.0f}/s  "
+        f"{label:<30} {statistics.median(ours):>12,.0f}/s  SimPy {statistics.median(theirs):>8,.0f}/s  "
         f"ratio {statistics.median(ratios):6.1f} ({min(ratios):.1f} to {max(ratios):.1f})  "
         f"{result.messages['sent']:>12,} messages, verdict {result.verdict}"
     )
@@ -97,6 +97,7 @@ def main():
     describe("Bernoulli", problem)
     for errors in ("truncate", "inject", "certify"):
         race(f"actors, {errors}", problem, 5, errors=errors)
+    race("actors, certify, with a grain", problem, 5, errors="certify", grain="timeout")
     memory(problem)
     graph = networkx.node_link_graph(topohub.get("sndlib/germany50"), edges="edges")
     del graph.graph["demands"]  # all pairs

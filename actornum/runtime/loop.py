@@ -21,6 +21,7 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self.in_threads: dict[asyncio.Future[Any], Life | None] = {}  # work that holds time still
         self._jobs: deque[tuple[asyncio.Future[Any], asyncio.Future[Any]]] = deque()
         self._threads_before = {*threading.enumerate()}
+        self._closing_generators = False
         super().__init__()
 
     def time(self) -> float:
@@ -30,7 +31,9 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self, when: float, callback: Callable[..., object], *args: Any, context: Context | None = None
     ) -> asyncio.TimerHandle:
         timer = asyncio.TimerHandle(when, callback, args, self, context)
-        if when < math.inf:
+        if self._closing_generators:
+            self._ready.append(timer)
+        elif when < math.inf:
             self.clock.call_at(when, lambda: None if timer.cancelled() else self._ready.append(timer))
         return timer
 
@@ -48,6 +51,14 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         self._hold_time_for(result)
         return result
 
+    async def shutdown_asyncgens(self) -> None:
+        """The clock has stopped by now, so a generator that sleeps as it closes is woken at once."""
+        self._closing_generators = True
+        try:
+            await super().shutdown_asyncgens()
+        finally:
+            self._closing_generators = False
+
     def hand_over(self) -> bool:
         """Give the oldest job's result to its task, if it is there. So a race of threads decides nothing."""
         if not self._jobs or not self._jobs[0][0].done():
@@ -63,15 +74,18 @@ class VirtualLoop(asyncio.SelectorEventLoop):
 
     def open_to_the_outside(self) -> bool:
         """Whether a socket, a pipe, or a thread that began during the run may yet wake a task."""
-        threads = (one for one in threading.enumerate() if one not in self._threads_before)
-        pooled = "asyncio_", "ThreadPoolExecutor"
-        if any(
-            not (one.daemon or one.name.startswith(pooled) or one is threading.current_thread())
-            for one in threads
-        ):
+        new = {*threading.enumerate()} - self._threads_before - {threading.current_thread()}
+        if any(map(_may_call_back, new)):
             return True
         return bool(self._ready) or len(self._selector.get_map()) > 1  # type: ignore[attr-defined]  # one is the loop's
 
     def _hold_time_for(self, future: asyncio.Future[Any]) -> None:
         self.in_threads[future] = current_life.get()
         future.add_done_callback(self.in_threads.pop)
+
+
+def _may_call_back(thread: threading.Thread) -> bool:
+    """An executor's idle threads and most daemons never do. asyncio awaits a subprocess in a daemon."""
+    return "waitpid" in thread.name or not (
+        thread.daemon or thread.name.startswith(("asyncio_", "ThreadPoolExecutor"))
+    )

@@ -92,6 +92,18 @@ async def test_a_missing_value_is_the_last_one_heard():
     assert replier.result == ([1, 2, 2, 4, 5, 6], True)
 
 
+async def test_each_neighbour_can_be_told_something_else():
+    async def job(node):
+        rounds = Rounds(node, VALUE, dict.fromkeys(node.neighbours, -1), leads=node.number == 0)
+        await node.schedule(rounds, 1)
+        while await rounds.turn():
+            rounds.say_each(10 * int(neighbour) for neighbour in node.neighbours)
+        return rounds.heard
+
+    _, *leaves = await play(nx.star_graph(3), job, Delay("1ms"))
+    assert [leaf.result for leaf in leaves] == [{"00": 10}, {"00": 20}, {"00": 30}]
+
+
 async def test_a_late_value_is_counted_and_used_a_round_later():
     _, replier = await play(nx.path_graph(2), count_rounds, Delay("15ms", phase="value"))
     assert (replier.result, replier.late) == (([-1, 1, 2, 3, 4, 5], True), 6)

@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import os
 import signal
+import sys
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -375,16 +376,34 @@ def test_threads_hold_time_still_and_their_race_decides_nothing():
     assert actor.log == [(0.03, 1), (0, 1), ("end", 1)]
 
 
-def test_a_thread_of_ones_own_is_no_deadlock():
+def test_a_subprocess_or_a_thread_of_ones_own_is_no_deadlock():
     async def script(me):
         event = asyncio.Event()
         threading.Timer(0.02, asyncio.get_running_loop().call_soon_threadsafe, [event.set]).start()
         await event.wait()
+        await (await asyncio.create_subprocess_exec(sys.executable, "-Sc", "")).wait()
         me.note("set")
 
     actor, system = alone(script)
     simulate(system)
     assert actor.log == [("set", 0)]
+
+
+def test_a_generator_that_sleeps_as_it_closes_does_not_hang_the_end():
+    async def numbers(me):
+        try:
+            yield 1
+        finally:
+            await asyncio.sleep(1)
+            me.note("closed")
+
+    async def script(me):
+        me.numbers = numbers(me)
+        await anext(me.numbers)
+
+    actor, system = alone(script)
+    simulate(system)
+    assert actor.log == [("closed", 0)]
 
 
 def test_a_deadlock_on_asyncios_own_waits_names_them():
