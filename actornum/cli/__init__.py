@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -11,6 +12,7 @@ import click
 
 from actornum.cli.encoding import SPELL_OUT
 from actornum.cli.failures import explain
+from actornum.cli.help import format_options
 from actornum.errors import InputWarning, printable, unknown
 
 # Named here, so that `--help` imports none of them.
@@ -36,6 +38,7 @@ class _Commands(click.Group):
         if cmd_name not in COMMANDS:
             ctx.fail(unknown("command", cmd_name, COMMANDS))
         command: click.Command = import_module(f"actornum.cli.{cmd_name}").command
+        command.format_options = partial(format_options, command)  # type: ignore[method-assign]
         return command
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

@@ -23,7 +23,10 @@ from actornum.report.text.run import summarize
 @json_flag
 @logging_flags
 def command(input: str | None, checks: bool, out: Path | None, as_json: bool, **settings: Any) -> None:
-    """Run the paper's method on the barrier problem under faults, and hold it against the theorems."""
+    """Run the paper's Newton method under faults, and check its theorems.
+
+    It solves the barrier problem, whose rates are not the optimal ones. For those, use `solve`.
+    """
     result, _ = watched(run, input, out=out, **settings)
     print(saving.to_json(result.to_dict()) if as_json else summarize(result, checks=checks))
     if out:

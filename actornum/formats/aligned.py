@@ -46,8 +46,9 @@ def under_header(header: Row, rows: list[Row]) -> list[Row]:
     result, doubts = [], []
     for row, cells in zip(rows, plain, strict=True):
         if not cells:
-            cells = layout.likeliest(row, names)
-            if cells and not (row.is_comment or names.issuperset(layout.nodes(cells))):
+            likeliest = layout.likeliest(row, names)
+            cells = likeliest or (None if row.is_comment else layout.from_the_left(row))
+            if cells and not (row.is_comment or (likeliest and names.issuperset(layout.nodes(cells)))):
                 doubts.append(row._replace(cells=cells))
         if cells:
             result.append(row._replace(cells=cells))
@@ -118,6 +119,12 @@ class _Layout:
             return None
         best = guesses[known.index(max(known))]
         return best if max(known) or self._has_plain_names(best) else None
+
+    def from_the_left(self, row: Row) -> list[str] | None:
+        """A short row of single words, taken to lack its last cells."""
+        words = cut(self.words, without_remark(row.text))
+        cells = words + [""] * (len(self.titles) - len(words))
+        return cells if max(self.ends[:2]) < len(words) < len(self.titles) and self._fits(cells) else None
 
     def _placed(self, row: Row) -> list[str] | None:
         """The row's cells, if tabs or positions show which are empty."""

@@ -2,13 +2,10 @@
 
 import csv
 import io
-import os
 from collections.abc import Iterable, Mapping
 from itertools import chain
-from pathlib import Path
 
 from actornum.errors import printable
-from actornum.files import write_atomic
 
 
 def csv_text(rows: Iterable[Iterable[object] | Mapping[str, object]]) -> str:
@@ -30,16 +27,7 @@ def csv_text(rows: Iterable[Iterable[object] | Mapping[str, object]]) -> str:
     return buffer.getvalue()
 
 
-def write_allocation(
-    folder: str | os.PathLike[str], rates: Mapping[str, float], prices: Mapping[str, float] | None = None
-) -> None:
-    """Save `rates.csv` and, if there are prices, `prices.csv`."""
-    write_atomic(Path(folder, "rates.csv"), _by_id(("source", "rate"), rates))
-    if prices is not None:
-        write_atomic(Path(folder, "prices.csv"), _by_id(("link", "price"), prices))
-
-
-def _by_id(header: tuple[str, str], values: Mapping[str, float]) -> str:
+def csv_by_id(header: tuple[str, str], values: Mapping[str, float]) -> str:
     """Control characters in an id are escaped, so that showing the file cannot steer a terminal."""
     rows = ((name if name.isprintable() else printable(name), value) for name, value in values.items())
     return csv_text(chain([header], rows))

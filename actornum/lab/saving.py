@@ -12,14 +12,13 @@ import shlex
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib.metadata import version
-from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import msgspec
 
 from actornum import formats
-from actornum.errors import InputError, printable
+from actornum.errors import InputError
 from actornum.files import contents, write_atomic, write_keeping
 from actornum.formats.text import within
 from actornum.lab.settings.scenario import GRAIN_OF_FORMAT_1, check_format
@@ -126,10 +125,7 @@ def _tables(document: Document) -> dict[str, str]:
     tables = {}
     for key, header in {"rates": ("source", "rate"), "prices": ("link", "price")}.items():
         if key in document:
-            rows = (
-                (id_ if id_.isprintable() else printable(id_), value) for id_, value in document[key].items()
-            )
-            tables[f"{key}.csv"] = formats.csv_text(chain([header], rows))
+            tables[f"{key}.csv"] = formats.csv_by_id(header, document[key])
     if document["kind"] == "compare":  # JSON has no infinity, and CSV has
         runs = (
             {key: value for key, value in run.items() if key != "history"}

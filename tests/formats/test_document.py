@@ -9,12 +9,12 @@ from hypothesis import strategies as st
 
 from actornum.errors import InputError
 from actornum.formats import (
+    csv_by_id,
     csv_text,
     from_document,
     read_document,
     read_scenario,
     to_document,
-    write_allocation,
 )
 from actornum.problem import Problem, alpha_fair, log, log1p
 from actornum.problem.weighted import Weighted
@@ -123,18 +123,19 @@ def test_no_network_is_a_scenario(saved, tmp_path):
         assert read_scenario(name) is None
 
 
-def test_an_allocation_is_saved_with_every_digit_and_no_formula(tmp_path):
-    write_allocation(tmp_path, {"=1+1": np.float64(1 / 3), 'a,"b"': 2.0}, {"-x": -0.5})
-    with (tmp_path / "rates.csv").open(newline="") as file:
-        assert list(csv.reader(file)) == [["source", "rate"], ["'=1+1", repr(1 / 3)], ['a,"b"', "2.0"]]
-    assert (tmp_path / "prices.csv").read_text() == "link,price\n'-x,-0.5\n"
+def test_an_allocation_is_saved_with_every_digit_and_no_formula():
+    text = csv_by_id(("source", "rate"), {"=1+1": np.float64(1 / 3), 'a,"b"': 2.0, "-x": -0.5})
+    assert list(csv.reader(text.splitlines()))[1:] == [
+        ["'=1+1", repr(1 / 3)],
+        ['a,"b"', "2.0"],
+        ["'-x", "-0.5"],
+    ]
 
 
 def test_rows_that_are_mappings_get_a_header():
     assert csv_text([{"a": 1, "b": None}, {"b": "@x", "a": -2}]).split() == ["a,b", "1,", "-2,'@x"]
 
 
-def test_control_characters_in_an_id_are_escaped(tmp_path):
-    write_allocation(tmp_path, {"a\x1b[2J\nb": 1.0}, {"\t=1": 2.0, "é": 3.0})
-    assert (tmp_path / "rates.csv").read_bytes() == b"source,rate\r\na\\x1b[2J\\nb,1.0\r\n"
-    assert (tmp_path / "prices.csv").read_text("utf-8").split() == ["link,price", "\\t=1,2.0", "é,3.0"]
+def test_control_characters_in_an_id_are_escaped():
+    text = csv_by_id(("link", "price"), {"a\x1b[2J\nb": 1.0, "\t=1": 2.0, "é": 3.0})
+    assert text.split() == ["link,price", "a\\x1b[2J\\nb,1.0", "\\t=1,2.0", "é,3.0"]

@@ -4,6 +4,7 @@ import warnings
 
 import pytest
 
+import actornum
 from actornum.errors import InputError, InputWarning
 from tests.formats.networks import capacities, routes, weights
 
@@ -139,7 +140,6 @@ def test_what_is_left_out_or_guessed_is_named(read, text, warning):
             "Von;Nach;Kapazität\nA;B;10\n",
             "found the columns 'Von', 'Nach', 'Kapazität'; wanted .* 'capacity'",
         ),
-        ("from to capacity metric\nA B 10 3\nB C 4\n", "line 3: cannot tell how 'B C 4' fits"),
         ("A B 10 5\nB C 4 1\n", "found the columns 'A', 'B', '10', '5'"),
         ("Site 2\tCore\t10\nHub\tSite 2\n", "line 2: 2 cells, but line 1 has 3"),
         ("1\t2\t10\n2\t3\n3\t4\n4\t5\n", "line 2: 2 cells, but line 1 has 3"),
@@ -210,3 +210,10 @@ def test_three_columns_of_numbers_are_a_list_though_they_look_square(read):
 def test_a_warning_names_the_demand_file(read, demands, warning):
     with pytest.warns(InputWarning, match=warning):
         assert read(LINE, demands=demands).sources == ["A=>B"]
+
+
+def test_a_short_row_is_filled_from_the_left_with_a_warning(tmp_path):
+    (tmp_path / "net.txt").write_text("from to capacity metric\nA B 10 3\nB C 4\n")
+    with pytest.warns(InputWarning) as caught:
+        assert set(actornum.load(tmp_path / "net.txt").capacity) == {10, 4}
+    assert any("line 3 does not line up" in str(one.message) for one in caught)

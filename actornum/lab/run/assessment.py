@@ -2,9 +2,11 @@
 
 import hashlib
 import math
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import msgspec
@@ -149,10 +151,22 @@ def _assess_part(
         reason_text = "in step {k} the direction or θ was no longer a number"
     if ending == "capped" and settings.dual_iteration == "paper" and not steps[-1].fresh:
         reason_text += "; {advice}"
-    if capped := sum(step.capped for step in steps):
-        reasons.append(
-            f"in {capped} of {len(steps)} steps the rounds ran to --max-rounds, short of the budget"
+    if status in ("stalled", "diverged"):  # more steps would not have helped
+        instead = partial(re.sub, f"{neighborhood.TOO_SHORT}: .*", f"the run {status}")
+        checks, reasons = (
+            [msgspec.structs.replace(one, reason=instead(one.reason)) for one in checks],
+            [*map(instead, reasons)],
         )
+    most = observer.setup.options.max_rounds
+    dual = sum(step.capped and step.dual_rounds >= most for step in steps)
+    gossip = (
+        sum(step.capped and step.consensus_rounds >= most for step in steps) * observer.setup.options.gossip
+    )
+    for name, capped in {"dual": dual, "consensus": gossip}.items():
+        if capped:
+            reasons.append(
+                f"in {capped} of {len(steps)} steps the {name} rounds hit --max-rounds, short of the budget"
+            )
     if reason_text:
         name, advice = to_table(settings)["dual_iteration"], "--relax may mend that"
         if name == "paper":

@@ -8,9 +8,13 @@ from actornum.errors import InputError
 from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Settings, Workers, about
 
-P = Annotated[float, about("Relative error of the direction (Assumption 2).", "P", ge=0, lt=1)]
-Eps = Annotated[float, about("Absolute error ε of the direction, squared (Assumption 2).", "E", ge=0, le=1e6)]
-Tau = Annotated[float, about("Error τ of the agreed decrement θ (Assumptions 3 and 4).", "T", ge=0, le=1e6)]
+P = Annotated[
+    float, about("The error that a Newton direction may have, as a share of its length.", "P", ge=0, lt=1)
+]
+Eps = Annotated[float, about("ε: the squared error that it may have besides.", "E", ge=0, le=1e6)]
+Tau = Annotated[
+    float, about("τ: the error that θ, the actors' estimate of that length, may have.", "T", ge=0, le=1e6)
+]
 
 
 VARIANTS = {"dual_iteration": plugins.DUAL_ITERATION, "stepsize_rule": plugins.STEPSIZE_RULE}
@@ -28,12 +32,15 @@ class RunSettings(Networked, frozen=True, kw_only=True):
     tau: Tau = 1e-3
     errors: Annotated[
         Literal["truncate", "inject", "certify"],
-        about("End rounds within the budget, put the errors on its boundary, or have the actors prove it."),
+        about(
+            "truncate: end the rounds once the errors are within p, ε and τ. certify: the actors prove that "
+            "themselves. inject: make the errors exactly that large."
+        ),
     ] = "truncate"
-    shape: Annotated[Literal["random", "overshoot"], about("Of the injected error.")] = "random"
-    dual_rounds: Annotated[Count | None, about("Exactly this many; the errors are then measured.", "N")] = (
-        None
-    )
+    shape: Annotated[Literal["random", "overshoot"], about("The direction of an injected error.")] = "random"
+    dual_rounds: Annotated[
+        Count | None, about("Run exactly this many in each step, and measure the errors.", "N")
+    ] = None
     consensus_rounds: Annotated[Count | None, about("Exactly this many rounds of gossip.", "N")] = None
     dual_start: Annotated[Literal["warm", "cold"], about("Start from the last step's prices, or zero.")] = (
         "warm"
@@ -43,11 +50,11 @@ class RunSettings(Networked, frozen=True, kw_only=True):
     ] = "paper"
     stepsize_rule: Annotated[Any, about("The paper's (12), or a plugin's.", "paper|NAME")] = "paper"
     relax: Annotated[float, about("Damping of the dual iteration.", "X", gt=0, le=1)] = 1.0
-    aggregate: Annotated[Literal["gossip", "tree"], about("How the decrement is summed.")] = "gossip"
+    aggregate: Annotated[Literal["gossip", "tree"], about("How the actors add up θ.")] = "gossip"
     commit: Annotated[
         Literal["ordered", "plain"], about("Decreases before increases, or each rate as soon as it is known.")
     ] = "ordered"
-    mu: Annotated[float, about("Barrier coefficient μ.", "X", ge=1e-12, le=1e12)] = 1.0
+    mu: Annotated[float, about("μ: the weight of the logarithmic barrier.", "X", ge=1e-12, le=1e12)] = 1.0
     utility_scale: Annotated[
         float,
         about(
@@ -62,7 +69,8 @@ class RunSettings(Networked, frozen=True, kw_only=True):
         bool, about("Do not shorten a step that would turn a rate or slack negative.")
     ] = False
     steps: Annotated[
-        Count | None, about("Exactly this many. By default, until 20 full steps in a row.", "N")
+        Count | None,
+        about("Take exactly this many Newton steps. By default, until 20 in a row have size 1.", "N"),
     ] = None
     max_rounds: Annotated[Count, about("Cap on the dual or consensus rounds of one step.", "N")] = 10_000
     engine: Annotated[

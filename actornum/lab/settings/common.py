@@ -47,6 +47,7 @@ class Input(Settings, frozen=True, kw_only=True):
         Literal["duplex", "shared", "directed"] | None,
         about("An edge is a link each way, one link for both, or one way. By default the file decides."),
     ] = None
+    weights: Annotated[Any, about("With a routing matrix: a weight for each source.", flag=False)] = None
     seed: Annotated[int, about("Seed of every random draw.", "N", ge=0)] = 0
 
 

@@ -2,15 +2,18 @@
 
 import io
 import math
+import textwrap
 import warnings
-from collections.abc import Callable, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
 from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from actornum.errors import printable
 from actornum.lab import saving
@@ -20,15 +23,29 @@ RADII = {"paper": "paper's", "sharp": "sharp"}
 WIDTH = 9.0  # inches, as wide as the page's column
 
 
+_width: ContextVar[float] = ContextVar("width", default=WIDTH)
+
+
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """A notebook shows it with no call to pyplot."""
         return render(self)
 
 
-def own_style() -> AbstractContextManager[None]:
-    """Matplotlib's defaults. A user's own settings, such as `text.usetex`, could break a figure."""
-    return style.context(["default", {"pdf.fonttype": 42}])
+@contextmanager
+def own_style(width: float = WIDTH) -> Iterator[None]:
+    """Matplotlib's defaults, as a user's own (`text.usetex`) could break a figure, and a width in inches."""
+    token = _width.set(width)
+    try:
+        with style.context(["default", {"pdf.fonttype": 42}]):
+            yield
+    finally:
+        _width.reset(token)
+
+
+def is_narrow() -> bool:
+    """Whether figures are for a paper's column, where panels stand one above another and text is small."""
+    return _width.get() < 6
 
 
 def save_figures(folder: Path, draw: Callable[[], Mapping[str, Figure]]) -> None:
@@ -39,8 +56,16 @@ def save_figures(folder: Path, draw: Callable[[], Mapping[str, Figure]]) -> None
         )
 
 
-def panels(height: float, rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, list[Axes]]:
-    figure = _Figure(figsize=(WIDTH, height), layout="constrained")
+def panels(
+    height: float, rows: int = 1, columns: int = 1, *, stack: bool = True, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    """`height` is in inches at the full width. A narrow figure puts columns that `stack` in rows."""
+    if is_narrow():
+        height *= 0.62
+        if stack and columns > 1:
+            height, rows, columns = 0.9 * height * columns, rows * columns, 1
+            options.pop("width_ratios", None)
+    figure = _Figure(figsize=(_width.get(), height), layout="constrained")
     made = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for axes in made:
         axes.spines[["top", "right"]].set_visible(False)
@@ -57,6 +82,10 @@ def legend(figure: Figure, columns: int = 4) -> None:
         for axes in figure.axes
         for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
     }
+    if entries and is_narrow():
+        entries = {label: handle for label, handle in entries.items() if label.strip()}
+        columns = 2 if max(map(len, entries)) < 8 * _width.get() else 1
+        figure.set_figheight(figure.get_figheight() + 0.13 * len(entries) / columns)
     if entries:
         figure.legend(
             entries.values(), entries, loc="outside lower center", ncols=columns, fontsize=9, frameon=False
@@ -85,10 +114,23 @@ def loggable(value: float | None, floor: float | None = None) -> float:
 
 def render(figure: Figure, name: str = "figure.png", dpi: int = 130) -> bytes:
     """The content of the file `name`, a PNG or a PDF. The same figure gives the same bytes."""
+    if is_narrow():
+        dpi = 300
+        _shrink_text(figure)
     buffer, kind = io.BytesIO(), name.rpartition(".")[2]
     metadata = {"Title": saving.mark(name), **({"CreationDate": None} if kind == "pdf" else {})}
-    with warnings.catch_warnings(), own_style():
+    with warnings.catch_warnings(), own_style(_width.get()):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables spell such ids in full
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     figure.set_layout_engine("none")  # another format need not work it out again
     return buffer.getvalue()
+
+
+def _shrink_text(figure: Figure) -> None:
+    """To 7 points, the least that journals take, with long titles and labels on several lines."""
+    for axes in figure.axes:
+        axes.tick_params(labelsize=7, which="both")
+    for text in figure.findobj(Text):
+        text.set_fontsize(min(float(text.get_fontsize()), 7))
+        if len(words := text.get_text()) > (most := round(13 * figure.get_figwidth())) and "\n" not in words:
+            text.set_text(textwrap.fill(words, most))

@@ -18,7 +18,7 @@ _MANY = 2000  # points from which a PDF holds them as a picture
 
 def radius(rows: Sequence[RunRow]) -> Figure:
     """A point for each radius that a run was checked against. Runs with none stand in a strip beside."""
-    figure, (axes, strip) = panels(4.8, columns=2, sharey=True, width_ratios=(5, 1))
+    figure, (axes, strip) = panels(4.8, columns=2, stack=False, sharey=True, width_ratios=(5, 1))
     shown = []
     for name, label in RADII.items():
         points = [

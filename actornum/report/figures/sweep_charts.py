@@ -10,9 +10,10 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullFormatter
+from matplotlib.transforms import ScaledTranslation
 
 from actornum.lab.sweep.row import OUTCOMES, RunRow
-from actornum.report.figures.style import COLOURS, RADII, legend, loggable, panels, remark
+from actornum.report.figures.style import COLOURS, RADII, is_narrow, legend, loggable, panels, remark
 from actornum.report.figures.sweep_layout import Layout, Scale
 
 Reading = Callable[[Any], float]  # of a row
@@ -28,9 +29,10 @@ SHADES = {
     "violated": "#111111",
 }
 SERIES = ("#1f4e79", "#e08214", "#1b9e77", "#8e5fbf", "#56b4e9", "#8c6d31", "#e377c2", "#666666")
+MOST_PANELS = 12
 FAILED = ("fails", "error", "violated")
 # The sharp radius is a broad band, as the measured line often lies right on it.
-_LIMITS: dict[str, dict[str, Any]] = {"sharp": {"lw": 7, "alpha": 0.25}, "paper": {"ls": "--", "lw": 1.4}}
+_LIMITS: dict[str, dict[str, Any]] = {"sharp": {"lw": 7, "alpha": 0.35}, "paper": {"ls": "--", "lw": 1.4}}
 
 
 def outcome_map(layout: Layout) -> Figure:
@@ -49,7 +51,7 @@ def outcome_map(layout: Layout) -> Figure:
             # A rare outcome keeps a visible sliver.
             width = 0.94 * (0.06 + (1 - 0.06 * len(counts)) * counts[outcome] / len(rows))
             made[panel].barh(y, width, 0.88, left, color=SHADES[outcome])
-            if width * 80 / len(across.labels) > len(text := f"{counts[outcome]:,}"):
+            if width * (45 if is_narrow() else 80) / len(across.labels) > len(text := f"{counts[outcome]:,}"):
                 ink = "white" if outcome in FAILED else "black"
                 made[panel].text(left + width / 2, y, text, ha="center", va="center", size=8, color=ink)
             left += width
@@ -70,11 +72,22 @@ def outcome_map(layout: Layout) -> Figure:
 
 
 def spread(layout: Layout, read: Reading, label: str, *, radii: bool = False) -> Figure:
-    """The median and the range of the runs that did not fail. Those that did are crosses."""
+    """The median and the range of the runs that did not fail. Those that did are crosses.
+
+    With `radii`, each series has a panel of its own, so that no radius is taken for another's. Where
+    that would make too many panels, the radii are left out.
+    """
+    if radii := radii and len(layout.colour.labels) * len(layout.panel.labels) <= MOST_PANELS:
+        layout = layout.in_panels()
     count = len(layout.panel.labels)
-    columns = min(count, 2)
+    columns = min(count, 3 if count > 4 and count % 3 == 0 else 2)
     rows = math.ceil(count / columns)
-    height = 3.3 * rows + 0.9 + 0.05 * _overhang(layout.across, columns) + 0.08 * len(layout.colour.labels)
+    height = (
+        (3.3 if rows < 3 else 2.4) * rows
+        + 0.9
+        + 0.05 * _overhang(layout.across, columns)
+        + 0.08 * len(layout.colour.labels)
+    )
     figure, made = panels(height, rows, columns, sharey=True)
     for axes in made[count:]:
         axes.remove()
@@ -93,11 +106,11 @@ def spread(layout: Layout, read: Reading, label: str, *, radii: bool = False) ->
             _numbers(axes, layout.across.name, layout.across.numbers)
         else:
             _categories(axes, layout.across, columns)
-        axes.set_ylabel("" if panel % columns else label)
+        axes.set_ylabel("" if panel % columns and not is_narrow() else label)
         axes.set_title(layout.panel.entry(panel), fontsize=10, loc="left")
     if radii:
         for name, line in _LIMITS.items():
-            made[0].plot([], [], color="0.3", label=f"{RADII[name]} radius", **line)
+            made[0].plot([], [], color=COLOURS[name], label=f"{RADII[name]} radius", **line)
     legend(figure, max(1, min(4, 100 // (len(layout.colour.name) + _longest(layout.colour) + 10))))
     return figure
 
@@ -120,16 +133,25 @@ def _series(
     low, middle, high = np.transpose(
         [_range([read(row) for row in cell if row.outcome not in FAILED]) for cell in cells]
     )
-    style = ("o" if series < len(SERIES) else "s") + ("-" if numbers else "")
-    axes.plot(xs, middle, style, ms=4, lw=1.2, color=colour, label=layout.colour.entry(series) or "median")
-    axes.errorbar(xs, middle, (middle - low, high - middle), fmt="none", ecolor=colour, lw=0.9, capsize=2.5)
+    style = "os^Dv"[series % 5] + ("-" if numbers else "")
+    label = layout.colour.entry(series) or "measured"
+    drawn = [
+        *axes.plot(xs, middle, style, ms=4, lw=1.2, color=colour, label=label),
+        *axes.errorbar(xs, middle, (middle - low, high - middle), fmt="none", ecolor=colour, lw=0.9).lines[2],
+    ]
+    if numbers:  # set a few points apart, or equal series would hide each other
+        apart = ScaledTranslation(
+            min(4, 20 / count) * (series - (count - 1) / 2) / 72, 0, axes.figure.dpi_scale_trans
+        )
+        for artist in drawn:
+            artist.set_transform(axes.transData + apart)
     for name, line in _LIMITS.items() if radii else ():
         checked = ([radius(row, name) for row in cell if name in row.radii_held] for cell in cells)
         limits = [_range(values)[1] for values in checked]
         if numbers:
-            axes.plot(xs, limits, color=colour, marker="_", **line)
+            axes.plot(xs, limits, color=COLOURS[name], marker="_", **line)
         else:
-            axes.hlines(limits, xs - 0.35 / count, xs + 0.35 / count, color=colour, **line)
+            axes.hlines(limits, xs - 0.35 / count, xs + 0.35 / count, color=COLOURS[name], **line)
     failed = [
         (x, read(row)) for x, cell in zip(xs, cells, strict=True) for row in cell if row.outcome in FAILED
     ]
@@ -168,7 +190,7 @@ def _categories(axes: Axes, scale: Scale, columns: int) -> None:
 
 def _label_width(scale: Scale, columns: int) -> int:
     """Characters that fit under one value."""
-    return max(80 // (columns * len(scale.labels)), 1)
+    return max((45 if is_narrow() else 80) // (columns * len(scale.labels)), 1)
 
 
 def _overhang(scale: Scale, columns: int = 1) -> int:

@@ -5,9 +5,10 @@ import re
 import textwrap
 from collections import defaultdict
 from collections.abc import Sequence
+from itertools import product
 from typing import NamedTuple
 
-from actornum.lab.sweep.grid import Axis, Grid
+from actornum.lab.sweep.grid import CASE, Axis, Grid
 from actornum.lab.sweep.row import Row
 from actornum.report.figures.style import plain
 
@@ -20,7 +21,7 @@ class Scale(NamedTuple):
     numbers: list[float] | None = None  # if every value is one
 
     def entry(self, place: int) -> str:
-        return f"{self.name} = {self.labels[place]}" if self.name else ""
+        return f"{self.name} = {self.labels[place]}" if self.name not in ("", CASE) else self.labels[place]
 
     def wrapped(self, width: int) -> list[str]:
         return [textwrap.fill(label, width, break_on_hyphens=False) for label in self.labels]
@@ -32,6 +33,19 @@ class Layout(NamedTuple):
     panel: Scale
     cells: dict[tuple[int, ...], list[Row]]  # by the place on each of those
     pooled: list[str]  # the keys that vary within a cell
+
+    def in_panels(self) -> "Layout":
+        """With a panel for each colour of each panel."""
+        count = len(self.colour.labels)
+        pairs = product(range(len(self.panel.labels)), range(count))
+        titles = [
+            "\n".join(filter(None, (self.panel.entry(panel), self.colour.entry(colour))))
+            for panel, colour in pairs
+        ]
+        cells: dict[tuple[int, ...], list[Row]] = {
+            (x, 0, panel * count + colour): rows for (x, colour, panel), rows in self.cells.items()
+        }
+        return self._replace(colour=Scale("", [""]), panel=Scale("", titles), cells=cells)
 
 
 def layout_of(grid: Grid, rows: Sequence[Row]) -> Layout:

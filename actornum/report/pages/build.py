@@ -7,7 +7,7 @@ from actornum.errors import InputError, quote
 from actornum.formats.text import within
 from actornum.lab import saving
 from actornum.lab.sweep import results_csv
-from actornum.report.figures.style import own_style
+from actornum.report.figures.style import WIDTH, own_style
 from actornum.report.pages import page
 from actornum.report.pages.compare import compare_page
 from actornum.report.pages.fuzz import fuzz_page
@@ -24,7 +24,9 @@ _PAGES = {
 }
 
 
-def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = None) -> tuple[Path, str]:
+def report(
+    result: str | os.PathLike[str], out: str | os.PathLike[str] | None = None, width: float = WIDTH
+) -> tuple[Path, str]:
     """Write report.html and figures/ beside a saved result, or in `out`. Returns the page and its verdict."""
     path = Path(result)
     if os.path.isdir(path) and not (path / saving.NAME).exists():  # noqa: PTH112 (never raises)
@@ -38,7 +40,7 @@ def report(result: str | os.PathLike[str], out: str | os.PathLike[str] | None = 
         if kind in ("run", "solve") and "problem" not in document:
             raise InputError("it has no `problem`; a report needs the result.json that --out saves")
     try:
-        with own_style():
+        with own_style(width):
             made = _PAGES[kind](document, path.parent if path.name == saving.NAME else path)
             files = page.files(made, str(document["version"]))
     except InputError:

@@ -14,7 +14,7 @@ from actornum.report.figures.style import RADII
 from actornum.report.figures.suboptimality import convergence
 from actornum.report.pages import sections
 from actornum.report.pages.page import Badge, Page, Picture, Table, Tone, number
-from actornum.report.text.formatting import about_the_barrier, cost, ending, variants
+from actornum.report.text.formatting import about_the_barrier, check_status, cost, ending, variants
 from actornum.report.text.sweep import OVERLOAD
 
 _VERDICTS: dict[str, tuple[str, Tone]] = {
@@ -132,9 +132,8 @@ def _facts(document: Document) -> dict[str, str]:
 
 def _checks(document: Document) -> Table:
     def badge(check: Document) -> Badge:
-        if check["status"] == "violated":
-            return Badge("violated", "bad") if check["kind"] == "claim" else Badge("not met", "unsure")
-        return Badge("held", "good") if check["status"] == "held" else Badge("does not apply", "unsure")
+        status = check_status(check["status"], check["kind"])
+        return Badge(status, "good" if status == "held" else "bad" if status == "violated" else "unsure")
 
     rows: list[list[str | Badge]] = [
         [

@@ -13,7 +13,7 @@ from actornum.lab.settings.validation import to_table
 from actornum.lab.sweep.grid import describe_fault
 from actornum.report.figures.link_utilisation import utilisation_figure
 from actornum.report.pages.page import Listing, Picture, Table
-from actornum.report.text.formatting import counted
+from actornum.report.text.formatting import counted, network_in_words
 
 _MOST_LISTED = 3000  # hops of a problem that is written out in the page
 
@@ -21,12 +21,7 @@ _MOST_LISTED = 3000  # hops of a problem that is written out in the page
 def setting(document: Document) -> dict[str, str]:
     problem, given = document["problem"], document["settings"]
     sizes = counted(len(problem["sources"]), "source"), counted(len(problem["links"]), "link")
-    kinds = dict.fromkeys(fault["kind"] for fault in given["faults"])
-    faults = [f"delay {given['delay']}", f"{100 * given['drop']:g}% loss", *kinds]
-    return {
-        "Problem": f"{document['input']}: {', '.join(sizes)}",
-        "Network": f"{', '.join(faults)}; seed {given['seed']}",
-    }
+    return {"Problem": f"{document['input']}: {', '.join(sizes)}", "Network": network_in_words(given)}
 
 
 def link_use(document: Document) -> Picture:

@@ -100,8 +100,8 @@ def _against_theory(layout: Layout, rows: Sequence[RunRow], spread: str) -> Iter
     yield Picture(
         "suboptimality",
         "Suboptimality at the end",
-        f"{spread} Radii are medians, where checked. A value too small to resolve is drawn at the "
-        "resolution.",
+        f"{spread} Radii are medians, where checked and where there is room. A value too small to resolve "
+        "is drawn at the resolution.",
         sweep_charts.spread(layout, sweep_charts.suboptimality, "f − f*", radii=True),
     )
 

@@ -70,3 +70,43 @@ def variants(settings: Mapping[str, Any]) -> list[str]:
         for key, usual in defaults.items()
         if settings.get(key, usual) != usual
     ]
+
+
+def check_status(status: str, kind: str) -> str:
+    """An assumption that is not met is no fault of the theory. Only a claim can be violated."""
+    return {"not-applicable": "does not apply", "violated": "violated" if kind == "claim" else "not met"}.get(
+        status, status
+    )
+
+
+def network_in_words(settings: Mapping[str, Any], most: int = 8) -> str:
+    """The delay, the loss, each fault with its aim and time, and the seed."""
+    faults = [*map(fault_in_words, settings["faults"][:most])]
+    faults += [f"{len(settings['faults']) - most:,} more faults"] * (len(settings["faults"]) > most)
+    return "; ".join(
+        [f"delay {settings['delay']}, {100 * settings['drop']:g}% loss", *faults, f"seed {settings['seed']}"]
+    )
+
+
+def fault_in_words(fault: Mapping[str, Any]) -> str:
+    """Such as `crash of link:a from 2s until 3s`."""
+
+    def spelled(key: str, value: Any) -> str:
+        if key == "channel":
+            return " to ".join(value)
+        unit = "s" if key in ("start", "until") and not isinstance(value, str) else ""
+        return ", ".join(map(str, value)) if isinstance(value, list | tuple) else f"{value}{unit}"
+
+    aims = {
+        "side": "of",
+        "actor": "of",
+        "channel": "on",
+        "phase": "in phase",
+        "start": "from",
+        "until": "until",
+    }
+    terms = ", ".join(
+        f"{key} {spelled(key, value)}" for key, value in fault.items() if key not in (*aims, "kind")
+    )
+    aimed = (f"{word} {spelled(key, fault[key])}" for key, word in aims.items() if key in fault)
+    return " ".join([fault["kind"], *([f"({terms})"] if terms else []), *aimed])

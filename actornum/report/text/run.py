@@ -1,12 +1,22 @@
 """A run in a few lines of text, ending in the verdict."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 from actornum.errors import printable
 from actornum.lab.run.result import Result
 from actornum.lab.settings.validation import to_table
 from actornum.network.durations import spell
-from actornum.report.text.formatting import about_the_barrier, cost_rows, counted, ending, labelled, variants
+from actornum.report.text.formatting import (
+    about_the_barrier,
+    check_status,
+    cost_rows,
+    counted,
+    ending,
+    labelled,
+    network_in_words,
+    variants,
+)
 from actornum.theory.check import Check
 from actornum.theory.verdict import RADII
 
@@ -15,6 +25,7 @@ _MEANING = {
     "violated": "a claim failed although its assumptions held",
     "not-applicable": "no radius could be checked, so nothing is guaranteed",
 }
+_FAILURES = {"not met": "assumption", "violated": "claim"}
 _MOST_REASONS = 6
 
 
@@ -23,19 +34,29 @@ def summarize(result: Result, *, checks: bool = False) -> str:
     lines = [*_setting(result), "", *_neighborhood(result), ""]
     if checks:
         lines += [*map(_check, result.checks), ""]
-    statuses = [check.status for check in result.checks]
-    counts = (f"{statuses.count(status)} {words}" for status, words in _COUNTED.items() if status in statuses)
+    statuses = Counter(map(_status, result.checks))
+    counts = [f"{statuses['held']} held"]
+    counts += [
+        counted(statuses[status], noun) + f" {status}"
+        for status, noun in _FAILURES.items()
+        if statuses[status]
+    ]
+    counts += [f"{statuses['does not apply']} not applicable"] * bool(statuses["does not apply"])
     lines.append(labelled("Checks", ", ".join(counts) + ("" if checks else " (--checks lists them)")))
     reasons = result.reasons[:_MOST_REASONS]
     if len(result.reasons) > _MOST_REASONS:
         reasons.append(f"and {len(result.reasons) - _MOST_REASONS} more, which --json lists")
     lines.append(labelled("Barrier", about_the_barrier(result.original_gap)))
     lines += [labelled("Note", reason) for reason in reasons]
-    lines.append(labelled("Verdict", f"{result.verdict}: {_MEANING[result.verdict]}"))
+    meaning = _MEANING[result.verdict]
+    if result.status in ("stalled", "diverged"):
+        meaning = f"the run {result.status}; {meaning}"
+    lines.append(labelled("Verdict", f"{result.verdict}: {meaning}"))
     return "\n".join(lines)
 
 
-_COUNTED = {"held": "held", "violated": "failed", "not-applicable": "not applicable"}
+def _status(check: Check) -> str:
+    return check_status(check.status, check.kind)
 
 
 def _setting(result: Result) -> Iterator[str]:
@@ -47,12 +68,7 @@ def _setting(result: Result) -> Iterator[str]:
     yield labelled(
         "Problem", f"{result.input}: {', '.join(sizes)}" + (f", {len(parts)} parts" if len(parts) > 1 else "")
     )
-    faults = [
-        f"delay {settings.delay}",
-        f"{100 * settings.drop:g}% loss",
-        *(fault.kind for fault in settings.faults),
-    ]
-    yield labelled("Network", f"{', '.join(faults)}; seed {settings.seed}")
+    yield labelled("Network", network_in_words(to_table(settings)))
     if changes := variants(to_table(settings)):
         yield labelled("Variant", ", ".join(changes))
     fixed = {"dual round": settings.dual_rounds, "consensus round": settings.consensus_rounds}
@@ -102,4 +118,4 @@ def _neighborhood(result: Result) -> Iterator[str]:
 
 def _check(check: Check) -> str:
     margin = "" if check.margin is None else f"margin {check.margin:+.2g}; "
-    return f"  {check.status:<15}{check.title}\n{'':<19}{margin}{printable(check.reason)}"
+    return f"  {_status(check):<16}{check.title}\n{'':<20}{margin}{printable(check.reason)}"

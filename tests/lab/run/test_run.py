@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tracemalloc
 
+import numpy as np
 import pytest
 
 import actornum
@@ -119,3 +120,8 @@ def test_a_bad_scenario_names_the_file_and_the_cause(tmp_path, text, cause):
     path.write_text(text)
     with pytest.raises(actornum.InputError, match=f"bad.toml: .*{cause}"):
         actornum.run(path)
+
+
+def test_weights_go_with_a_routing_matrix():
+    problem = actornum.load(np.array([[1, 1]]), capacity=[8], weights=[1, 3])
+    assert list(actornum.solve(problem).rates.values()) == pytest.approx([2, 6], rel=1e-5)

@@ -4,7 +4,7 @@ import pytest
 import actornum
 from actornum import testing
 from actornum.methods.newton import DualIteration
-from actornum.network import Burst, Crash, Local
+from actornum.network import Burst, Crash, Delay, Drop, Fault, Local
 from tests.plugin import HeavyBall, cautious
 
 ON_8, ON_12 = {"theorem-4.1", "lemma-5.1"}, {"lemma-4.2", "theorem-4.3", "theorem-5.2", "stepsize"}
@@ -119,3 +119,21 @@ def test_the_fuzzer_runs_a_variant_in_every_case():
     assert report.status == "passed"
     assert report.checks["theorem-4.1"].examples == report.checks["lemma-4.2"].examples == 0
     assert report.checks["feasibility"].examples > 0
+
+
+def test_a_chosen_schedule_breaks_echo_though_random_loss_at_the_same_rate_does_not():
+    class InTurn(Fault, frozen=True):
+        alters = False
+
+        def bind(self, system, random):
+            return lambda packet: [packet] * (packet.message.round % 3 == int(packet.receiver[-1]))
+
+    links = {"l0": 1, "l1": 1.01, "l2": 1.02}
+    problem = actornum.Problem.build(links, {"s": list(links)}, {"s": actornum.log(100)})
+    up, late = (
+        {"phase": "dual", "channel": ("s", "link:*")},
+        Delay("16ms", phase="dual", channel=("link:*", "s")),
+    )
+    settings = {"dual_iteration": "echo", "aggregate": "tree", "timeout": "2ms", "max_rounds": 1500}
+    assert actornum.run(problem, faults=[InTurn(**up), late], **settings).status == "diverged"
+    assert actornum.run(problem, faults=[Drop(2 / 3, **up), late], **settings).verdict == "holds"

@@ -189,3 +189,10 @@ def test_a_damaged_result_is_bad_input(run, tmp_path, damage, cause):
     with pytest.raises(actornum.InputError, match=f"result.json: .*{cause}"):
         report(tmp_path)
     assert not (tmp_path / "report.html").exists()
+
+
+def test_a_figure_for_a_papers_column_has_that_width(tmp_path):
+    actornum.solve("line:links=2", out=tmp_path)
+    assert CliRunner().invoke(cli, ["report", str(tmp_path), "--width", "8.89cm"]).exit_code == 0
+    assert b"/MediaBox [ 0 0 252 " in (tmp_path / "figures/links.pdf").read_bytes()
+    assert CliRunner().invoke(cli, ["report", str(tmp_path), "--width", "wide"]).exit_code == 2
