@@ -1,6 +1,7 @@
 import gc
 from collections import defaultdict
 from itertools import pairwise
+from types import FunctionType
 
 import cvxpy
 import numpy as np
@@ -108,7 +109,7 @@ def test_an_actor_is_made_of_nothing_but_its_own_data(small):
     for actor in (*sources, *links):
         seen, todo = {}, gc.get_referents(actor)
         while todo:
-            if id(thing := todo.pop()) not in seen and not isinstance(thing, type):
+            if id(thing := todo.pop()) not in seen and not isinstance(thing, type | FunctionType):
                 seen[id(thing)] = thing
                 todo += gc.get_referents(thing)
         assert not [
