@@ -1,6 +1,6 @@
 """Plants bugs in a copy of the package, one at a time, and shows that `actornum fuzz` catches each.
 
-    tools/python tools/seeded_bugs.py [--quick] [--seed N] [NAME ...]
+    tools/python tools/seeded_bugs.py [--quick] [--seed N ...] [--no-shrink] [NAME ...]
 
 A bug is a replacement of source text. If that text is no longer there exactly once, this stops.
 The copy is fuzzed by the ordinary command, which is told nothing of the bug.
@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 PACKAGE = Path(find_spec("actornum").origin).parent
-LIMIT = 60.0  # seconds of CPU, within which a bug must be found and shrunk
+EXAMPLES = 200  # within which a bug must be found: what `actornum fuzz` tries by default
 
 
 class Bug(NamedTuple):
@@ -29,6 +29,7 @@ class Bug(NamedTuple):
 
 ACTORS, RULES, RELIABLE = "methods/newton/actors.py", "methods/newton/rules.py", "protocols/reliable.py"
 ACKS = "protocols/acknowledgements.py"
+ROUNDS = "protocols/rounds.py"
 BUGS = {
     "b-bar-left-out": Bug("methods/newton/dual_iteration.py", "= self.d + self.b_bar", "= self.d"),
     "lost-price-is-zero": Bug(
@@ -72,7 +73,7 @@ BUGS = {
     ),
     "injected-error-over-budget": Bug("theory/boundary.py", "- size * unit)", "- 1.2 * size * unit)"),
     "increase-does-not-wait": Bug(
-        ACTORS, "waits = self.options.ordered_commit and rate > self.rate", "waits = False"
+        ACTORS, "waits = self.options.ordered_commit and rate > self._iterate", "waits = False"
     ),
     "certificate-too-small": Bug(
         RULES,
@@ -107,6 +108,26 @@ BUGS = {
         "lab/run/on_arrays.py", "first_prices if options.cold else found.prices", "found.prices"
     ),
     "gap-omits-the-slacks": Bug("methods/solver/certificate.py", " + (prices * slack).sum()", ""),
+    "release-comes-early": Bug(
+        ACTORS,
+        "        rates, last = zip(*(await self.hear(COMMIT)).values(), strict=True)\n"
+        "        if self.options.ordered_commit:\n"
+        "            self.tell(RELEASE, True)\n",
+        "        if self.options.ordered_commit:\n"
+        "            self.tell(RELEASE, True)\n"
+        "        rates, last = zip(*(await self.hear(COMMIT)).values(), strict=True)\n",
+    ),
+    "verdict-of-the-best-part": Bug("theory/verdict.py", "min(verdicts, key", "max(verdicts, key"),
+    "older-round-overwrites": Bug(
+        ROUNDS, "if turn > latest[sender := message.sender]:", "if sender := message.sender:"
+    ),
+    "round-of-an-old-step": Bug(ROUNDS, "or message.step != step:", "or message.step > step:"),
+    "tell-forgets-its-log": Bug(RELIABLE, "first: T = told[key]", "first: T = body"),
+    "decrease-stored-late": Bug(
+        ACTORS,
+        "        self.rate = move.next_rate\n",
+        "        self.rate = max(move.rate, move.next_rate)\n",
+    ),
 }
 QUICK = "full-steps-from-the-start"
 
@@ -125,12 +146,15 @@ def spent() -> float:
     return times.children_user + times.children_system
 
 
-def fuzz(name: str | None, *flags: str) -> tuple[dict, float]:
+def fuzz(name: str | None, *flags: str, shrink: bool = True) -> tuple[dict, float]:
     """The report of `actornum fuzz` on a copy with this bug, or none, and the CPU seconds that it took."""
     with tempfile.TemporaryDirectory() as folder:
         copy = shutil.copytree(PACKAGE, Path(folder, "actornum"))
         if name:
             (copy / BUGS[name].file).write_text(planted(name), encoding="utf-8")
+        if not shrink:
+            with (copy / "testing/fuzzer/search.py").open("a", encoding="utf-8") as search:
+                search.write("SHRINK_SECONDS = 0.0\n")
         command = [sys.executable, "-m", "actornum", "fuzz", "--json", *flags]
         began = spent()
         done = subprocess.run(
@@ -145,10 +169,31 @@ def fuzz(name: str | None, *flags: str) -> tuple[dict, float]:
         return json.loads(done.stdout), spent() - began
 
 
+def hunt(names: list[str], seed: str, shrink: bool, control: bool) -> bool:
+    """Print a row for each bug, and return whether all were caught and the control passed."""
+    good, most = True, 1
+    for name in names:
+        report, seconds = fuzz(name, "--seed", seed, "--examples", str(EXAMPLES), shrink=shrink)
+        (found,) = report["findings"] or [{"name": "MISSED", "message": ""}]
+        good &= report["status"] == "broken"
+        most = max(most, report["examples"])
+        numbers = f"{seed:>4}{report['examples']:9}{seconds:9.1f}{found.get('sources', '-'):>9}"
+        seen = found["message"].partition("\n")[0][:70]
+        print(f"{name:32}{found['name']:17}{numbers}  {seen}", flush=True)
+    if control:  # as many examples as any bug needed: so none was "caught" by a failure that is there anyway
+        report, seconds = fuzz(None, "--seed", seed, "--examples", str(most))
+        numbers = f"{seed:>4}{report['examples']:9}{seconds:9.1f}"
+        print(f"{'control, with no bug':32}{report['status']:17}{numbers}", flush=True)
+        good &= report["status"] == "passed"
+    return good
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(BUGS)}")
-    parser.add_argument("--seed", default="0", help="of the fuzzer")
+    parser.add_argument("--seed", action="append", help="of the fuzzer; give it again for more")
+    parser.add_argument("--no-shrink", action="store_true", help="stop at the first failing example")
+    parser.add_argument("--no-control", action="store_true", help="leave out the run with no bug")
     parser.add_argument("--quick", action="store_true", help="one bug, and the control")
     options = parser.parse_args()
     names = options.names or ([QUICK] if options.quick else list(BUGS))
@@ -157,22 +202,10 @@ def main() -> None:
     for name in names:
         planted(name)
 
-    print(f"{'Bug':32}{'Caught by':17}{'Examples':>8}{'Seconds':>9}{'Sources':>9}  What was seen")
-    good, most = True, 1
-    for name in names:
-        report, seconds = fuzz(name, "--seed", options.seed, "--minutes", str(2 * LIMIT / 60))
-        (found,) = report["findings"] or [{"name": "MISSED", "message": ""}]
-        good &= report["status"] == "broken" and seconds <= LIMIT
-        most = max(most, report["examples"])
-        numbers = f"{report['examples']:8}{seconds:9.1f}{found.get('sources', '-'):>9}"
-        print(
-            f"{name:32}{found['name']:17}{numbers}  {found['message'].partition(chr(10))[0][:70]}", flush=True
-        )
-    # As many examples as any bug needed: so none was "caught" by a failure that is there anyway.
-    report, seconds = fuzz(None, "--seed", options.seed, "--examples", str(most))
-    print(f"{'control, with no bug':32}{report['status']:17}{report['examples']:8}{seconds:9.1f}")
-    good &= report["status"] == "passed"
-    print(f"All caught within {LIMIT:.0f} s of CPU each." if good else "FAILED: see the rows above.")
+    print(f"{'Bug':32}{'Caught by':17}{'Seed':>4}{'Examples':>9}{'Seconds':>9}{'Sources':>9}  What was seen")
+    seeds = options.seed or ["0"]
+    good = False not in [hunt(names, seed, not options.no_shrink, not options.no_control) for seed in seeds]
+    print(f"All caught within {EXAMPLES} examples." if good else "FAILED: see the rows above.")
     sys.exit(not good)
 
 

@@ -7,6 +7,7 @@ from actornum.testing.case import Case
 from actornum.testing.conformance import assert_network_conforms, in_process
 from actornum.testing.fuzzer.campaign import fuzz
 from actornum.testing.fuzzer.report import Report
+from actornum.testing.plans import fault_plans
 from actornum.testing.properties.checklist import assert_properties
 from actornum.testing.properties.liveness import (
     assert_loss_is_unbiased,
@@ -14,6 +15,7 @@ from actornum.testing.properties.liveness import (
     assert_resumes,
     assert_rides_out_loss,
 )
+from actornum.testing.properties.protocols import assert_protocols
 from actornum.testing.properties.relations import (
     assert_engines_agree,
     assert_matrix_form,
@@ -23,19 +25,22 @@ from actornum.testing.properties.relations import (
 from actornum.testing.properties.safety import (
     assert_accounted,
     assert_certificate,
+    assert_commit_order,
     assert_ends,
     assert_feasible,
     assert_neighbours_only,
+    assert_parts_add_up,
     assert_replays,
     assert_theorems,
 )
-from actornum.testing.strategies import budgets, cases, fault_plans, problems, utilities
+from actornum.testing.strategies import budgets, cases, problems, utilities
 
 __all__ = [
     "Case",
     "Report",
     "assert_accounted",
     "assert_certificate",
+    "assert_commit_order",
     "assert_ends",
     "assert_engines_agree",
     "assert_feasible",
@@ -44,7 +49,9 @@ __all__ = [
     "assert_neighbours_only",
     "assert_network_conforms",
     "assert_order_free",
+    "assert_parts_add_up",
     "assert_properties",
+    "assert_protocols",
     "assert_recovers",
     "assert_replays",
     "assert_resumes",

@@ -21,10 +21,11 @@ from actornum.lab.solve.settings import SolveSettings
 from actornum.methods.newton.decision import most_steps
 from actornum.methods.solver import Method
 from actornum.methods.solver.actor import MOST_GOSSIP
-from actornum.network import Skew
+from actornum.network import Network, Skew
 from actornum.network.durations import Distribution, seconds
 from actornum.problem import Problem
 from actornum.protocols.spanning_tree import election_hops
+from actornum.testing.commit_audit import CommitAudit
 from actornum.testing.tap import Notes, Tap
 
 # A generous count of the exchanges and sums that a method makes for each dual iteration.
@@ -50,6 +51,7 @@ class Case:
             for key in ("method", "faults", *VARIANTS)
             if self.own and key in self.keywords
         }
+        self.audits: list[CommitAudit] = []  # one for each part
         self.own_method = isinstance(self.keywords.get("method"), Method)
         if self.settings.engine not in ("actors", "array"):
             raise InputError("a case must replay exactly, so its engine is actors or array")
@@ -79,11 +81,16 @@ class Case:
 
     @cached_property
     def outcome(self) -> Result | Answer:
-        """What `run` or `solve` returns. On actors, a tap beneath the faults fills in `notes`."""
+        """What `run` or `solve` returns. On actors, taps beneath the faults fill in `notes` and `audits`."""
         if self.settings.engine != "actors":
             return self.execute()
-        notes, inner = self.notes, self.settings.network
-        return self.execute(network=lambda: Tap(notes, inner and inner()))
+        return self.execute(network=self._tapped)
+
+    def _tapped(self) -> Network:
+        inner = self.settings.network and self.settings.network()
+        if not self.solves:
+            self.audits.append(inner := CommitAudit(inner))
+        return Tap(self.notes, inner)
 
     def execute(self, **keywords: Any) -> Result | Answer:
         """Run it anew, with no tap."""

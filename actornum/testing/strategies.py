@@ -1,34 +1,20 @@
-"""Hypothesis strategies. In every list of choices the plainest comes first, as shrinking moves that way."""
+"""Hypothesis strategies for problems, settings and whole cases."""
 
-from collections.abc import Sequence
-from typing import Any, TypeVar
+from functools import cache
+from typing import Any
 
 from hypothesis import strategies as st
 
-from actornum import network
-from actornum.lab.run.setup import PHASE_NAMES
-from actornum.methods.addresses import link_address, source_address
-from actornum.methods.solver import METHODS, Method, actor
-from actornum.network import Fault
+from actornum.methods.solver import METHODS, Method
 from actornum.problem import Problem, Utility, alpha_fair, log, log1p
 from actornum.testing.case import Case
+from actornum.testing.choices import pick, sometimes
+from actornum.testing.clean_run import sendings_of
+from actornum.testing.plans import plans, targets_in
 from actornum.theory import bounds
-
-T = TypeVar("T")
 
 MOST_ROUNDS = 300  # in a step of `run`, and dual iterations of `solve`: keeps a hopeless example short
 STEPS, ITERATIONS = (1, 3, 12, 40), (1, 10, MOST_ROUNDS)
-_SOLVE_PHASES = tuple(phase.name for phase in actor.PHASES)
-_SPANS = ("5ms", "1ms", "20ms", "100ms", "500ms", "1h")
-
-
-def pick(*choices: T) -> st.SearchStrategy[T]:
-    return st.sampled_from(choices)
-
-
-def sometimes(strategy: st.SearchStrategy[T], one_in: int) -> st.SearchStrategy[T | None]:
-    """Mostly None, which as a setting means its default."""
-    return pick(*range(one_in)).flatmap(lambda n: strategy if n == one_in - 1 else st.none())
 
 
 @st.composite
@@ -51,11 +37,13 @@ def problems(
     max_links: int = 5,
     decades: int = 9,
     utility: st.SearchStrategy[Utility] | None = None,
+    islands: bool = True,
 ) -> Problem:
     """One link or several, shared and repeated routes, unused links, and disconnected parts.
 
     The unit of rate ranges over 24 orders of magnitude, and within one problem the capacities range
-    over up to `decades`. `utility` draws the utilities, by default from `utilities`.
+    over up to `decades`. `utility` draws the utilities, by default from `utilities`. Routes that are
+    drawn freely seldom leave several parts, so with `islands` a source often gets a link to itself.
     """
     unit = draw(pick(1.0, 1.0, 10.0, 1e3, 1e-3, 1e9, 1e-9, 1e15))
     spread = draw(pick(*(min(span, decades) for span in (0, 0, 1, 1, 3, decades))))
@@ -67,8 +55,12 @@ def problems(
     utility = utilities(unit) if utility is None else utility
     sources = draw(st.lists(st.tuples(route, utility), min_size=1, max_size=max_sources))
     routes, last = {}, ["l0"]
+    island = islands and draw(pick(False, False, True)) and min(len(capacities), len(sources)) > 1
+    shared = len(capacities) - island
     for number, (hops, _) in enumerate(sources):
-        last = routes[f"s{number}"] = list(dict.fromkeys(f"l{hop % len(capacities)}" for hop in hops)) or last
+        last = routes[f"s{number}"] = list(dict.fromkeys(f"l{hop % shared}" for hop in hops)) or last
+    if island:
+        routes[f"s{len(sources) - 1}"] = [f"l{shared}"]
     return Problem.build(
         {f"l{number}": size for number, size in enumerate(capacities)},
         routes,
@@ -85,62 +77,6 @@ def budgets(inside: bool | None = None) -> st.SearchStrategy[dict[str, float]]:
     drawn = st.builds(bounds.Budget, pick(*p, *wider[0]), pick(*eps, *wider[1]), pick(*tau, *wider[2]))
     kept = drawn.filter(lambda budget: isinstance(bounds.paper(budget), bounds.Paper) == inside)
     return kept.map(bounds.Budget._asdict)
-
-
-def fault_plans(
-    problem: Problem, *, healing: bool = False, solve: bool = False, max_faults: int = 4
-) -> st.SearchStrategy[list[Fault]]:
-    """Lists of faults of every kind, aimed at this problem's actors. With `healing`, each has an end.
-
-    With `solve` they aim at the phases of `solve`, and not those of `run`.
-    """
-    phases = _SOLVE_PHASES if solve else PHASE_NAMES
-    return st.lists(_faults(problem, phases, healing), min_size=1, max_size=max_faults)
-
-
-@st.composite
-def _faults(draw: st.DrawFn, problem: Problem, phases: Sequence[str], healing: bool) -> Fault:
-    channel = pick(
-        *(
-            (source_address(source), link_address(link))[::way]
-            for number, source in enumerate(problem.sources)
-            for link in problem.route(number)
-            for way in (1, -1)
-        )
-    )
-    actor, chance, span = channel.map(lambda ends: ends[0]), pick(0.1, 0.3, 0.6, 1.0), pick(*_SPANS)
-    aim = {
-        "phase": sometimes(pick(*phases), 3),
-        "actor": sometimes(actor, 4),
-        "channel": sometimes(channel, 6),
-    }
-    prices = aim | {"phase": pick("dual", *({"price"} & set(phases)))}
-    kinds: dict[type[Fault], dict[str, st.SearchStrategy[Any]]] = {
-        network.Drop: aim | {"probability": chance},
-        network.Duplicate: aim | {"probability": chance, "within": span},
-        network.Crash: {"actor": actor},
-        network.Delay: aim | {"by": span | span.map("exp:{}".format)},
-        network.Reorder: aim | {"probability": chance, "within": span},
-        network.Partition: {
-            "side": st.lists(actor, min_size=1, max_size=3).map(tuple),
-            "one_way": st.booleans(),
-        },
-        network.Burst: aim | {"enter": pick(0.01, 0.1), "leave": pick(0.5, 0.1), "loss": pick(1.0, 0.5)},
-        network.Slow: {"actor": actor, "by": span},
-        network.Skew: {"actor": actor, draw(pick("ahead", "behind")): span},
-        network.Truncate: {"rounds": pick(20, 5, 1), "phase": aim["phase"], "actor": aim["actor"]},
-        network.Quantize: prices | {"bits": pick(30, 12, 3)},
-        network.Noise: prices | {"sigma": pick(1e-6, 1e-3, 0.5)},
-    }
-    choices: list[type[Fault]] = [*kinds, network.Crash]  # twice, as it has the most ways to go wrong
-    kind = draw(pick(*choices))
-    fields = {name: draw(strategy) for name, strategy in kinds[kind].items()}
-    start = draw(pick(*range(200))) * draw(pick(1, 0, 3, 11))
-    length = draw(pick(10, 1, 3, 40, 200, 1000, 5000, 3_600_000, *(() if healing else (None,) * 5)))
-    if length in (None, 3_600_000):  # hours of delay for hours on end take a minute to simulate
-        fields = {name: _SPANS[-2] if value in ("1h", "exp:1h") else value for name, value in fields.items()}
-    fields |= {"start": f"{start}ms" if start else None, "until": length and f"{start + length}ms"}
-    return kind(**{name: value for name, value in fields.items() if value is not None})
 
 
 @st.composite
@@ -169,12 +105,18 @@ def cases(
         )
         keywords["delay"] = draw(pick(None, "uniform:0ms,2ms", "exp:1ms", "lognormal:1ms,0.5"))
         keywords["timeout"] = draw(sometimes(pick("1ms", "300us", "10ms"), 5))
-    if network_kind in ("healing", "stormy"):
-        keywords["faults"] = draw(fault_plans(drawn, healing=network_kind == "healing", solve=bool(method)))
-    elif not isinstance(method, Method):  # the tap, which ends an endless method, needs actors
+    faulty = network_kind in ("healing", "stormy")
+    if not faulty and not isinstance(method, Method):  # the tap, which ends an endless method, needs actors
         keywords["engine"] = draw(pick("actors", "actors", "array"))
     keywords |= draw(_solve_settings(method) if method else _run_settings()) | variants
-    return Case(drawn, seed=draw(pick(None, *range(1, 50))), **keywords)
+    case = Case(drawn, seed=draw(pick(None, *range(1, 50))), **keywords)
+    if not faulty:
+        return case
+    # Up to its first fault a run is the clean one. Only the beginning of that is made, to save time.
+    cap = "max_iterations" if method else "steps"
+    beginning = case.but(**{cap: min(keywords[cap], draw(pick(1, 3, 3, 12)))})
+    targets = targets_in(drawn, bool(method))._replace(sendings=cache(lambda: sendings_of(beginning)))
+    return case.but(faults=draw(plans(targets, network_kind == "healing", max_faults=4)))
 
 
 @st.composite

@@ -37,7 +37,9 @@ def no_overload(trial: Trial) -> Check:
         return rule.skip("the plain commit does not promise it")
     if trial.altered & TRUSTED:
         return rule.skip("a fault alters the messages that it rests on")
-    cases = (Case(k, step.peak_load, 1.0, SUM_ROUNDING) for k, step in trial.numbered() if step.least > 0)
+    cases = [Case(k, step.peak_load, 1.0, SUM_ROUNDING) for k, step in trial.numbered() if step.least > 0]
+    if trial.unfinished_load > 1:
+        cases.append(Case(len(trial.steps) + 1, trial.unfinished_load, 1.0, SUM_ROUNDING))
     return rule.check(cases, "the run took no feasible step")
 
 

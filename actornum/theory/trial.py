@@ -32,6 +32,7 @@ class Trial:
     paper_iteration: bool = True  # the dual iteration is (8)
     paper_stepsize: bool = True  # the stepsize rule is (12)
     barrier_loss: BarrierLoss | None = None
+    unfinished_load: float = 0.0  # the peak load in a last commit that was never completed
     altered: frozenset[str] = frozenset()  # the phases whose messages a fault may change
 
     @property

@@ -123,6 +123,7 @@ def trial_of(observer: Observer) -> tuple[Trial, bool]:
         keeps_direction=calm and not free_direction,
         keeps_theta=calm and not free_theta,
         ordered_commit=options.ordered_commit,
+        unfinished_load=observer.unfinished_load,
         altered=altered,
         paper_iteration=options.dual_iteration is DualIteration,
         paper_stepsize=options.stepsize_rule is STEPSIZE_RULES["paper"],

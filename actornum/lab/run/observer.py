@@ -30,6 +30,7 @@ class Observer:
         self.trace: list[Step] = []
         self.ending: Ending = ""
         self.peak_load = float(np.max(problem.routing @ self.rates / problem.capacity))
+        self.unfinished_load = 0.0  # the peak in a commit that the run did not live to complete
         self.cost = Cost()
         self.digest = hashlib.sha256()
         self._on_step = on_step

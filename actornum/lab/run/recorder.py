@@ -1,6 +1,7 @@
 """Puts the actors' reports together into step records, and follows each link's load between them."""
 
 from collections import defaultdict
+from operator import itemgetter
 
 import numpy as np
 
@@ -18,11 +19,14 @@ class Recorder:
         self._links = [link_address(link) for link in problem.links]
         self._routes = [route.tolist() for route in np.split(problem.hops, problem.starts[1:-1])]
         self._moves: dict[int, dict[str, tuple[float, SourceMoved]]] = defaultdict(dict)  # by step
+        self._changes: dict[int, list[tuple[float, int, float]]] = defaultdict(list)  # time, source, rate
         self._prices: dict[int, dict[str, LinkMoved]] = defaultdict(dict)
 
     def note(self, address: str, time: float, event: SourceMoved | LinkMoved) -> None:
         """Take one report. Reports may come in any order, and again after a restart."""
         step = len(self._observer.measures) + 1
+        if isinstance(event, SourceMoved):  # each puts a rate in force, even one that comes again
+            self._changes[max(event.step, step)].append((time, self._sources[address], event.next_rate))
         if event.step < step:
             return
         if isinstance(event, SourceMoved):
@@ -37,16 +41,20 @@ class Recorder:
         """A run that stalled in mid-commit has a mix of old and new rates: count its load too."""
         observer = self._observer
         if observer.ending == "":
-            observer.peak_load = max(observer.peak_load, self._peak_load(len(observer.measures) + 1))
+            load = self._peak_load(step := len(observer.measures) + 1)
+            observer.peak_load = max(observer.peak_load, load)
+            # Without the safeguard a step may be infeasible, and no order of the commit can help that.
+            if all(move.decision.ending != "infeasible" for _, move in self._moves[step].values()):
+                observer.unfinished_load = load
 
     def _peak_load(self, step: int) -> float:
         observer = self._observer
         capacity = observer.problem.capacity
         loads = (observer.barrier.routing @ observer.point.rates).tolist()
-        peaks = loads.copy()
-        for address, (_, move) in sorted(self._moves[step].items(), key=lambda item: item[1][0]):
-            change = move.next_rate - move.rate
-            for link in self._routes[self._sources[address]]:
+        peaks, rates = loads.copy(), observer.point.rates.tolist()
+        for _, source, rate in sorted(self._changes.pop(step, ()), key=itemgetter(0)):
+            change, rates[source] = rate - rates[source], rate
+            for link in self._routes[source]:
                 loads[link] += change
                 if loads[link] > peaks[link]:
                     peaks[link] = loads[link]

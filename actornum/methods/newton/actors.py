@@ -1,7 +1,6 @@
 """The source and the link. Each knows its own utility or capacity, its neighbours and the options.
 
-An actor changes its committed state only at the end of a step, so after a crash it can run the
-step again from there.
+What a step starts from changes only at the end of that step, so after a crash an actor can run it again.
 """
 
 import math
@@ -138,15 +137,17 @@ class Source(NewtonActor):
     ):
         super().__init__(address, links, timing, options)
         self.utility = utility
-        self.rate = self._floor = 0.0
+        self.rate = 0.0  # in force: what the source sends at, and all that its links' loads depend on
+        self._iterate = 0.0  # where this step started; a decrease is in force before the step has ended
+        self._floor = 0.0
         self.decision = Decision()
 
     async def start(self) -> None:
-        self.rate = await self.census(math.inf)
+        self.rate = self._iterate = await self.census(math.inf)
         self._floor = rules.RATE_FLOOR * self.rate
 
     async def set_up(self) -> tuple[Terms, Rounds[float]]:
-        self._own = own = rules.source_terms(self.utility, self.rate, self.options.mu)
+        self._own = own = rules.source_terms(self.utility, self._iterate, self.options.mu)
         heard = await self.hear(PILOT)
         pilots, prices = zip(*heard.values(), strict=True)
         weighted = own.inverse * total(pilots), own.inverse * total(prices)
@@ -171,22 +172,27 @@ class Source(NewtonActor):
         return 0.0
 
     def distance_to_boundary(self) -> tuple[float, bool]:
-        return -self.move / self.rate, self.rate < self._floor
+        return -self.move / self._iterate, self._iterate < self._floor
 
     async def commit(self, vote: Vote, effort: Effort) -> None:
         decision = decide(vote, self.step, self.decision, self.options, self.size)
-        rate = rules.moved(self.rate, self.move, decision.stepsize)
-        event = SourceMoved(self.step, self.rate, self.move, vote.theta, decision, rate, effort)
+        rate = rules.moved(self._iterate, self.move, decision.stepsize)
+        event = SourceMoved(self.step, self._iterate, self.move, vote.theta, decision, rate, effort)
         # An increase waits until every decrease on its links is in force, or it could overload one.
-        waits = self.options.ordered_commit and rate > self.rate
+        waits = self.options.ordered_commit and rate > self._iterate
         if not waits:
-            self.report(event)
+            self._put_in_force(event)
         self.tell(COMMIT, Commit(rate, bool(decision.ending)))
         if self.options.ordered_commit:
             await self.hear(RELEASE)
         if waits:
-            self.report(event)
-        self.rate, self.decision, self.finished = rate, decision, bool(decision.ending)
+            self._put_in_force(event)
+        self._iterate, self.decision, self.finished = rate, decision, bool(decision.ending)
+
+    def _put_in_force(self, move: SourceMoved) -> None:
+        """The one place where a step changes the rate, so that what is stored is what is checked."""
+        self.rate = move.next_rate
+        self.report(move)
 
 
 class Link(NewtonActor):

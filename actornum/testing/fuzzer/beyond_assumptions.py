@@ -10,9 +10,10 @@ from actornum.lab.run.result import Result
 from actornum.network import Noise, Quantize
 from actornum.problem import log
 from actornum.testing.case import Case
+from actornum.testing.choices import pick, sometimes
 from actornum.testing.fuzzer.search import Finding
 from actornum.testing.fuzzer.shrink import simpler
-from actornum.testing.strategies import MOST_ROUNDS, pick, problems, sometimes
+from actornum.testing.strategies import MOST_ROUNDS, problems
 from actornum.theory.bounds import excess
 
 GOALS = STOPS_CONVERGING, TURNS_INFEASIBLE = "stops-converging", "turns-infeasible"
@@ -39,7 +40,8 @@ _STRESSES: dict[str, Sequence[Any]] = {
 
 @st.composite
 def stressed(draw: st.DrawFn, goal: str, sources: int) -> Case:
-    problem = draw(problems(max_sources=sources, decades=1, utility=pick(1.0, 2.0, 5.0, 30.0).map(log)))
+    utility = pick(1.0, 2.0, 5.0, 30.0).map(log)
+    problem = draw(problems(max_sources=sources, decades=1, utility=utility, islands=False))
     stresses = {name: draw(sometimes(pick(*ladder), 2)) for name, ladder in _STRESSES.items()}
     unguarded, seed = goal == TURNS_INFEASIBLE or None, draw(pick(None, *range(1, 50)))
     return Case(problem, steps=STEPS, max_rounds=MOST_ROUNDS, no_safeguard=unguarded, seed=seed, **stresses)

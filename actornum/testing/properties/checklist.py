@@ -3,13 +3,16 @@
 from collections.abc import Callable, Iterator
 
 from actornum.testing.case import Case
-from actornum.testing.properties import liveness, relations, safety
+from actornum.testing.properties import liveness, protocols, relations, safety
 
 PROPERTIES: dict[str, Callable[[Case], bool]] = {
     "ends": safety.assert_ends,
     "theorems": safety.assert_theorems,
     "certificate": safety.assert_certificate,
     "feasible": safety.assert_feasible,
+    "commit-order": safety.assert_commit_order,
+    "parts-add-up": safety.assert_parts_add_up,
+    "protocols": protocols.assert_protocols,
     "neighbours-only": safety.assert_neighbours_only,
     "accounted": safety.assert_accounted,
     "replays": safety.assert_replays,

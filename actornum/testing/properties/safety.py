@@ -14,6 +14,7 @@ from actornum.lab.settings import plugins
 from actornum.lab.settings.plugins import CUSTOM
 from actornum.lab.solve.result import Answer
 from actornum.methods.addresses import links_of, source_address
+from actornum.methods.newton.messages import START
 from actornum.runtime import ActorError
 from actornum.testing.case import Case
 from actornum.testing.properties import exact_gap
@@ -63,6 +64,50 @@ def assert_feasible(case: Case) -> bool:
             require(
                 outcome.peak_load <= 1 + SUM_ROUNDING, f"a link's load reached {outcome.peak_load:.6g} of it"
             )
+    return True
+
+
+def assert_commit_order(case: Case) -> bool:
+    """The rate that a source holds is the one that is checked, and none rises before its links release it.
+
+    A link must not release before it has every commit. That is checked on the wire, so it fails even in a
+    run whose timing happens to overload nothing.
+    """
+    outcome = case.outcome
+    if not isinstance(outcome, Result):
+        return False
+    # The sources do not report their first rates, so the peak is known only if no fault alters those.
+    altered = any(fault.alters and fault.covers(START.name) for fault in case.settings.faults)
+    for audit in case.audits:
+        require(not audit.complaint, audit.complaint)
+        seen, shown = audit.peak_load, outcome.peak_load
+        require(
+            altered or not seen > shown * (1 + SUM_ROUNDING),
+            f"the sources' rates filled {seen:.6g} of a link, but peak_load is {shown:.6g}",
+        )
+    return any(audit.releases for audit in case.audits)
+
+
+def assert_parts_add_up(case: Case) -> bool:
+    """A run of several connected parts is as bad as its worst part, and as far from x* as all together."""
+    outcome = case.outcome
+    if not isinstance(outcome, Result) or len(parts := outcome.history) < 2:
+        return False
+    ladders = {
+        "verdict": ["holds", "not-applicable", "violated"],
+        "status": ["converged", "step-limit", "stalled", "diverged"],
+    }
+    for key, ladder in ladders.items():
+        whole, each = getattr(outcome, key), [getattr(part, key) for part in parts]
+        require(whole == max(each, key=ladder.index), f"the {key} is {whole}, but the parts have {each}")
+    failed = {check.name for part in parts for check in part.checks if check.status == "violated"}
+    shown = {check.name for check in outcome.checks if check.status == "violated"}
+    require(failed == shown, f"the parts fail {sorted(failed)}, but the result shows {sorted(shown)}")
+    summed = sum(part.suboptimality for part in parts)
+    require(
+        math.isclose(outcome.suboptimality, summed) or math.isnan(summed),
+        f"f − f* is {outcome.suboptimality:.6g}, but that of the parts adds up to {summed:.6g}",
+    )
     return True
 
 

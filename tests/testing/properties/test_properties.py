@@ -13,13 +13,14 @@ from actornum.engines.array.network import ArrayNetwork
 from actornum.methods.newton import actors, rules
 from actornum.methods.newton.dual_iteration import DualIteration
 from actornum.methods.solver import METHODS, Link, Method, Source
-from actornum.network import Crash, Drop, Local, Partition
+from actornum.network import Crash, Drop, Duplicate, Local, Partition, Reorder
 from actornum.protocols.reliable import ReliableActor
 from actornum.protocols.rounds import Rounds
 from actornum.testing import Case
 from actornum.testing.properties.checklist import PROPERTIES
 
 PAIR = actornum.Problem.build({"a": 10, "b": 4}, {"x": ["a", "b"], "y": ["a"]}, {"x": actornum.log(2)})
+APART = actornum.Problem.build({"a": 10, "b": 4}, {"x": ["a"], "y": ["b"]}, {"x": actornum.alpha_fair(8)})
 
 
 def doctored(case, **fields):
@@ -27,10 +28,11 @@ def doctored(case, **fields):
     return case
 
 
-def test_three_runs_reach_every_property():
+def test_four_runs_reach_every_property():
     runs = (
         Case(PAIR, errors="certify"),
         Case(PAIR, drop=0.2, steps=5),
+        Case(APART, steps=1),
         Case(PAIR, faults=[Crash(actor="a", start="90ms", until="1s")]),
     )
     assert {name for case in runs for name in testing.assert_properties(case)} == set(PROPERTIES)
@@ -135,6 +137,66 @@ def test_a_lost_value_read_as_zero_fails(monkeypatch):
     for assertion in (testing.assert_loss_is_unbiased, testing.assert_rides_out_loss):
         with pytest.raises(AssertionError, match="30% loss"):
             assertion(Case(PAIR, drop=0.3, steps=4, max_rounds=200, p=0.0, eps=1e-10, aggregate="tree"))
+
+
+@pytest.mark.parametrize(
+    "fields", [{"verdict": "holds"}, {"status": "diverged"}, {"suboptimality": 1.0}, {"checks": []}]
+)
+def test_a_result_that_is_not_the_sum_of_its_parts_fails(fields):
+    case = Case(APART, engine="array", steps=40)
+    assert [part.verdict for part in case.outcome.history] == ["not-applicable", "holds"]
+    assert testing.assert_parts_add_up(case)
+    with pytest.raises(AssertionError, match="parts"):
+        testing.assert_parts_add_up(doctored(case, **fields))
+
+
+def test_a_release_before_the_commits_fails_though_nothing_is_overloaded(monkeypatch):
+    commit = actors.Link.commit
+
+    async def hasty(self, vote, effort):
+        self.tell(actors.RELEASE, True)
+        await commit(self, vote, effort)
+
+    monkeypatch.setattr(actors.Link, "commit", hasty)
+    case = Case(PAIR, steps=1)
+    assert testing.assert_feasible(case)
+    with pytest.raises(AssertionError, match="released the increases before the commit of source:"):
+        testing.assert_commit_order(case)
+
+
+def test_a_rate_that_is_reported_but_not_stored_fails(monkeypatch):
+    monkeypatch.setattr(actors.Source, "_put_in_force", actors.Source.report)
+    with pytest.raises(AssertionError, match="holds the rate"):
+        testing.assert_commit_order(Case(PAIR, steps=1))
+
+
+HARD_ON_PROTOCOLS = {
+    "stragglers": [Reorder(0.5, within="100ms", phase="dual")],
+    "copies": [Duplicate(1.0, within="20ms"), Drop(0.2)],
+    "crashes": [Crash(actor=name, start=at, until=at + 0.01) for name, at in (("a", 0.03), ("x", 0.1))],
+}
+
+
+@pytest.mark.parametrize("faults", HARD_ON_PROTOCOLS.values(), ids=HARD_ON_PROTOCOLS)
+def test_the_protocols_keep_their_promises(faults):
+    assert testing.assert_protocols(Case(PAIR, faults=faults))
+
+
+def test_rounds_that_take_whatever_came_last_fail(monkeypatch):
+    def absorb(self, entries):
+        self.heard.update({one.sender: one.body for _, one in entries if one.kind == "round"})
+        return [entry for entry in entries if entry[1].kind != "round"]
+
+    monkeypatch.setattr(Rounds, "absorb", absorb)
+    with pytest.raises(AssertionError, match="value of"):
+        testing.assert_protocols(Case(PAIR, faults=HARD_ON_PROTOCOLS["stragglers"]))
+
+
+def test_an_actor_that_forgets_what_it_told_fails(monkeypatch):
+    tell = ReliableActor.tell
+    monkeypatch.setattr(ReliableActor, "tell", lambda self, *what: (tell(self, *what), what[1])[1])
+    with pytest.raises(AssertionError, match="before its crash"):
+        testing.assert_protocols(Case(PAIR, faults=HARD_ON_PROTOCOLS["crashes"]))
 
 
 def test_a_leader_that_behaves_differently_fails(monkeypatch):
