@@ -1,6 +1,7 @@
 """Each assertion applies to a sound run, and fails on one that is made unsound."""
 
 import dataclasses
+import math
 import subprocess
 import sys
 
@@ -14,6 +15,7 @@ from actornum.methods.newton import actors, rules
 from actornum.methods.newton.dual_iteration import DualIteration
 from actornum.methods.solver import METHODS, Link, Method, Source
 from actornum.network import Crash, Drop, Duplicate, Local, Partition, Reorder
+from actornum.protocols.acknowledgements import Acknowledger
 from actornum.protocols.reliable import ReliableActor
 from actornum.protocols.rounds import Rounds
 from actornum.testing import Case
@@ -119,7 +121,7 @@ def test_a_method_that_never_stops_is_stopped():
 
 
 def test_actors_that_never_send_again_do_not_resume(monkeypatch):
-    monkeypatch.setattr(ReliableActor, "_send_again", lambda self: setattr(self, "_retry_at", float("inf")))
+    monkeypatch.setattr(Acknowledger, "_send_again", lambda self, _: setattr(self, "_retry_at", math.inf))
     for assertion in (testing.assert_resumes, testing.assert_recovers):
         with pytest.raises(AssertionError, match="stalled"):
             assertion(Case(PAIR, faults=[Drop(1.0, until="5ms")]))
