@@ -79,7 +79,7 @@ def render(recording: Recording, shown: Sequence[Event]) -> str:
             for part, phase, begin, finish in recording.spans
             if part in parts and begin < end and finish > start
         ],
-        strokes=strokes,
+        strokes=sorted(strokes, key=lambda stroke: stroke.kind == "drop"),  # so that no arrow hides one
         outages=pauses,
         start=start,
         left=left,
