@@ -1,5 +1,6 @@
 """Runs what the README and the docs show: each page in order, in a folder of its own."""
 
+import importlib
 import os
 import re
 import shlex
@@ -7,8 +8,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import nbformat
 import pytest
 from click.testing import CliRunner
+from jupyter_client import AsyncKernelManager
+from nbclient import NotebookClient
 
 from actornum.cli import cli
 
@@ -34,7 +38,7 @@ def run_line(line):
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_commands_and_programs_on_a_page_work(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    for folder in ("tools", "experiments"):
+    for folder in ("tools", "experiments", "docs"):
         (tmp_path / folder).symlink_to(ROOT / folder)
     program = []
     for language, title, text in BLOCK.findall(page.read_text(encoding="utf-8")):
@@ -58,3 +62,23 @@ def test_the_links_on_a_page_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)$", path.read_text(encoding="utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", text).lower().replace(" ", "-") for text in headings]
+
+
+def test_the_tutorial_runs_in_a_notebook_and_shows_its_results(tmp_path):
+    notebook = nbformat.read(ROOT / "docs/tutorial.ipynb", as_version=4)
+    manager = AsyncKernelManager(transport="ipc", ip=str(tmp_path / "k"))  # so that it opens no port
+    NotebookClient(notebook, km=manager, timeout=120, resources={"metadata": {"path": tmp_path}}).execute(
+        cleanup_kc=True
+    )
+    shown = [output.get("data", {}) for cell in notebook.cells for output in cell.get("outputs", ())]
+    assert sum("image/png" in data for data in shown) == 3
+    assert sum("<pre>Problem" in data.get("text/html", "") for data in shown) == 2
+
+
+@pytest.mark.parametrize(
+    "module", re.findall(r"automodule:: (\S+)", (ROOT / "docs/reference.md").read_text("utf-8"))
+)
+def test_every_public_name_has_a_docstring_for_the_reference(module):
+    module = importlib.import_module(module)
+    things = {name: getattr(module, name) for name in module.__all__}
+    assert [name for name, thing in things.items() if callable(thing) and not thing.__doc__] == []

@@ -5,8 +5,8 @@ import click
 # A flag that is not listed is the command's own, and comes first.
 GROUPS = {
     "Errors": "p eps tau errors shape dual_rounds consensus_rounds",
-    "Method": "method stepsize no_refine start dual_iteration stepsize_rule dual_start relax aggregate commit "
-    "mu utility_scale c no_safeguard no_grants period lease plugin",
+    "Method": "method stepsize no_refine start dual_iteration stepsize_rule dual_start relax aggregate "
+    "commit mu utility_scale c no_safeguard no_grants period lease plugin",
     "When to stop": "gap steps max_rounds max_iterations duration",
     "Network": "drop delay timeout patience grain seed",
     "Input": "capacity demands demands_as flows utility links",

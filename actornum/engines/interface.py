@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from actornum.network import Fault, Local, Network
-from actornum.protocols.reliable import ReliableActor, Timing
+from actornum.protocols.acknowledgements import Timing
+from actornum.protocols.reliable import ReliableActor
 from actornum.runtime import Trace
 
 

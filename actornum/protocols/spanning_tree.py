@@ -4,7 +4,8 @@ import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
-from actornum.protocols.reliable import ReliableActor, Timing
+from actornum.protocols.acknowledgements import Timing
+from actornum.protocols.reliable import ReliableActor
 from actornum.protocols.rounds import Rounds
 from actornum.runtime import Phase
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
 
 from actornum.network import Delay, Drop, Duplicate, Fault, Faulty
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.spanning_tree import ELECT, Numbers, SpanningTreeActor
 from actornum.runtime import Actor, ActorError, Clock, DeadlockError, Message, Network, Phase, System
 from actornum.testing.properties.safety import require

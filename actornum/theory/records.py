@@ -32,6 +32,7 @@ class Step:
     certificate: float | None
     peak_load: float  # the largest load over capacity, on any link, at any instant of the commit
     time: float | None  # when the commit was complete
+    certificate_rounds: int = 0  # consensus rounds that the certificate took, besides those for θ
 
 
 class Measure(msgspec.Struct, frozen=True, kw_only=True):
@@ -116,7 +117,7 @@ def measure(step: Step, point: Point, relax: float) -> tuple[Measure, Point]:
         last_price_error=point.price_norm(step.last_prices - point.prices),
         price_resolution=drift + point.price_resolution(),
         dual_rounds=step.dual_rounds,
-        consensus_rounds=step.consensus_rounds,
+        consensus_rounds=step.consensus_rounds + step.certificate_rounds,
         fresh=step.fresh,
         capped=step.capped,
         certificate=step.certificate,

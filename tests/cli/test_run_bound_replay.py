@@ -148,21 +148,23 @@ def test_a_result_whose_rates_were_edited_differs_from_its_replay(tmp_path):
 
 
 def test_the_summary_tells_an_unmet_assumption_a_stall_a_cap_and_a_fault_in_words(tmp_path):
-    unmet = call("run line:links=2 --engine array --p 0.3 --checks").stdout
+    unmet = call(*["run", "line:links=2", "--engine", "array", "--p", "0.3", "--checks"]).stdout
     assert "1 assumption not met" in unmet
     assert "violated" not in unmet
     (tmp_path / "s.toml").write_text(
         'input = "line:links=2"\nfaults = [{ kind = "crash", actor = "l0", start = 0.1 }]'
     )
-    stalled = " ".join(call(f"run {tmp_path / 's.toml'} --patience 1s").stdout.split())
+    stalled = " ".join(call(*f"run {tmp_path / 's.toml'} --patience 1s".split()).stdout.split())
     assert "crash of l0 from 0.1s" in stalled
     assert "too short" not in stalled
     assert "Verdict not-applicable: the run stalled" in stalled
-    capped = call("run --engine array --max-rounds 3 --tau 0 --p 0.9 --steps 1").stdout
+    capped = call(
+        *["run", "--engine", "array", "--max-rounds", "3", "--tau", "0", "--p", "0.9", "--steps", "1"]
+    ).stdout
     assert "the consensus rounds hit --max-rounds" in capped
     assert "dual rounds hit" not in capped
 
 
 def test_help_groups_the_flags():
-    text = call("run --help").stdout
+    text = call(*["run", "--help"]).stdout
     assert text.index("Errors:") < text.index("--tau") < text.index("Network:") < text.index("--drop")

@@ -2,8 +2,9 @@ import networkx as nx
 import pytest
 
 from actornum.network import Delay, Drop, Duplicate, Faulty, Partition, Reorder, Truncate
+from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.gossip import Gossip
-from actornum.protocols.reliable import StalledError, Timing
+from actornum.protocols.reliable import StalledError
 from actornum.protocols.rounds import Rounds
 from actornum.protocols.spanning_tree import Numbers, SpanningTreeActor, election_hops
 from actornum.runtime import ActorError, DeadlockError, Phase, System

@@ -9,7 +9,7 @@ import msgspec
 from actornum.network import Delay, Fault, Truncate
 from actornum.network.datagram import REASONS
 from actornum.network.udp import LOOPBACK
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 
 AS_DASK = "dask"  # as a bind address: the one that the Dask worker has
 NO_REPLAY = "it ran in real time, so it does not replay exactly"

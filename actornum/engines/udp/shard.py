@@ -14,7 +14,8 @@ from actornum.engines.stall import unanswered
 from actornum.network import Fault, Faulty
 from actornum.network.datagram import Codec, Home
 from actornum.network.udp import Endpoint, Traffic, Udp
-from actornum.protocols.reliable import ReliableActor, StalledError, Timing
+from actornum.protocols.acknowledgements import Timing
+from actornum.protocols.reliable import ReliableActor, StalledError
 from actornum.runtime import ActorError, Phase, RealClock, System
 
 MOST_REPORTS = 200_000  # that wait to be collected; past it, the actors pause

@@ -73,6 +73,7 @@ class _LockStep:
         )
 
         hops = network.hops
+        first_hops = int(hops[phases.CONSENSUS.name][0])
         found = self.find_direction(own, row)
         before, inexact = int(hops[phases.CONSENSUS.name][0]), self.observer.inexact(found.move)
         summed, gossip_capped = float(found.terms.sum()), False
@@ -116,6 +117,7 @@ class _LockStep:
             fresh=found.fresh,
             capped=found.capped or gossip_capped,
             certificate=found.certificate,
+            certificate_rounds=(before - first_hops) // 2,
             # In lock step every source moves at the same instant.
             peak_load=float(np.max(routing @ self.rates / capacity)),
             time=None,

@@ -85,6 +85,7 @@ class Recorder:
             fresh=len({effort.dual_rounds for effort in efforts}) == 1 and not any(e.missed for e in efforts),
             capped=any(effort.capped for effort in efforts),
             certificate=efforts[0].certificate,
+            certificate_rounds=efforts[0].certificate_rounds,
             peak_load=peak_load,
             time=max(times),
         )

@@ -15,7 +15,7 @@ from actornum.network import Delay, Drop, Fault, Local, Skew, Slow
 from actornum.network.durations import Distribution, seconds
 from actornum.network.fault import Group, Names, answers_to, listed
 from actornum.problem import Problem
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 
 
 def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterable[Fault] = ()) -> Conditions:

@@ -13,7 +13,7 @@ from actornum.methods.solver.misuse import Call, InStep
 from actornum.methods.solver.programs import Method, SolverOptions
 from actornum.problem import Problem
 from actornum.problem.utility import Floats
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 
 
 def parts(

@@ -33,8 +33,8 @@ from actornum.methods.newton.messages import (
 from actornum.methods.newton.options import Options
 from actornum.methods.newton.rules import Terms
 from actornum.problem import Problem, Utility
+from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.gossip import Gossip
-from actornum.protocols.reliable import Timing
 from actornum.protocols.rounds import Rounds
 from actornum.protocols.spanning_tree import SpanningTreeActor, total
 
@@ -66,6 +66,7 @@ class NewtonActor(SpanningTreeActor):
     async def iterate(self) -> None:
         """One primal step."""
         own, dual = await self.set_up()
+        first_hops = self.hops[CONSENSUS.name]
         summed, certificate = await self.find_direction(own, dual)
         term, hops = rules.decrement_term(own, self.move), self.hops[CONSENSUS.name]
         capped = dual.done == self.options.max_rounds and not dual.cut
@@ -81,7 +82,10 @@ class NewtonActor(SpanningTreeActor):
         shrinkage, at_boundary = self.distance_to_boundary()
         vote = Vote(*await self.reduce(AGREE, Vote.cast(summed, shrinkage, capped, at_boundary), max))
         rounds = (self.hops[CONSENSUS.name] - hops) // 2
-        await self.commit(vote, Effort(dual.done, rounds, dual.missed, capped or gossip_capped, certificate))
+        effort = Effort(
+            dual.done, rounds, dual.missed, capped or gossip_capped, certificate, (hops - first_hops) // 2
+        )
+        await self.commit(vote, effort)
         self.dual_rounds = dual.done
 
     async def find_direction(self, own: Terms, dual: Rounds[float]) -> tuple[float | None, float | None]:

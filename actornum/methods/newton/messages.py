@@ -46,6 +46,7 @@ class Effort(NamedTuple):
     missed: bool  # a dual value was not there in time
     capped: bool  # the dual or the consensus rounds ran to their cap
     certificate: float | None
+    certificate_rounds: int = 0  # consensus rounds that the certificate took, besides those for θ
 
 
 class SourceMoved(NamedTuple):

@@ -16,8 +16,8 @@ from actornum.methods.solver.misuse import driver_of
 from actornum.methods.solver.programs import Method, Program, SolverOptions, Source
 from actornum.methods.solver.requests import Driver, Fold, Request, Values
 from actornum.problem import Problem
+from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.gossip import Gossip
-from actornum.protocols.reliable import Timing
 from actornum.protocols.rounds import Rounds
 from actornum.protocols.spanning_tree import ELECT, SYNC, Numbers, SpanningTreeActor, total
 from actornum.runtime import Phase

@@ -13,7 +13,7 @@ from actornum.errors import InputWarning
 from actornum.lab.settings.conditions import conditions_of
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
 from actornum.problem import Problem
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.rounds import Rounds
 from actornum.protocols.spanning_tree import Numbers, SpanningTreeActor
 from actornum.runtime import ActorError, Phase

@@ -3,7 +3,8 @@ import secrets
 
 from actornum.engines.udp import shard
 from actornum.network.datagram import Home
-from actornum.protocols.reliable import ReliableActor, Timing
+from actornum.protocols.acknowledgements import Timing
+from actornum.protocols.reliable import ReliableActor
 
 TIMING = Timing(1.0, 1.0, 30.0, 0.0)
 

@@ -134,3 +134,9 @@ def test_a_run_too_short_for_the_radius_names_the_steps_that_suffice(small):
     short = actornum.run(small, **settings)
     assert short.verdict == "not-applicable"
     assert actornum.run(small, steps=int(short.reasons[-1].split()[-1]), **settings).verdict == "holds"
+
+
+@pytest.mark.parametrize("engine", ["actors", "array"])
+def test_the_steps_of_certify_account_for_all_its_consensus_rounds(small, engine):
+    result = actornum.run(small, errors="certify", steps=3, engine=engine)
+    assert sum(step["consensus_rounds"] for step in result.table()) == result.rounds["consensus"] > 0

@@ -12,7 +12,7 @@ from actornum.methods.solver import METHODS
 from actornum.methods.solver.actor import Checked, make_actors
 from actornum.methods.solver.programs import SolverOptions
 from actornum.network import Truncate
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 
 ONE_PART = load("bernoulli:links=6,sources=5,density=0.5,seed=6")
 THREE_PARTS = Problem.build(

@@ -11,7 +11,7 @@ import actornum
 from actornum.methods.newton.actors import make_actors
 from actornum.methods.newton.options import Options
 from actornum.network import Local
-from actornum.protocols.reliable import Timing
+from actornum.protocols.acknowledgements import Timing
 from actornum.runtime import Actor
 
 EXACT = {"p": 1e-6, "eps": 1e-20}
