@@ -176,7 +176,7 @@ class System:
         finished = until or (lambda: not self.unfinished)
         clock, self._finished = self.clock, False
         while True:
-            pacing.loop.call_soon(self._resume, finished, 1 if until else _LEAP)
+            pacing.loop.call_soon(self._resume, finished, 1 if until else _LEAP, len(pacing.real_timers))
             await asyncio.sleep(0)
             await pacing.settle()
             over = self._failure or self._finished or finished()
@@ -190,12 +190,12 @@ class System:
                 return
             raise DeadlockError(self.waits())
 
-    def _resume(self, finished: Callable[[], bool], leap: int) -> None:
+    def _resume(self, finished: Callable[[], bool], leap: int, before: int) -> None:
         """Run the tasks that are due. While nothing else wants the loop, go on to the next instants too."""
         if (pacing := self._pacing) is None:
             return
         ready, clock, backlog, holding = self._ready, self.clock, pacing.backlog, pacing.holding
-        timers, before = pacing.real_timers, len(pacing.real_timers)
+        timers = pacing.real_timers  # more than `before` means that an actor has set one, which is reported
         left = _BATCH if backlog is not None and type(clock).advance is Clock.advance else 0
         try:
             while True:
