@@ -1,3 +1,6 @@
+import math
+from decimal import Decimal, localcontext
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -57,3 +60,42 @@ def test_the_sharp_bound_is_where_iterating_the_envelope_from_zero_leads(p, expo
         assert p > 0.49 or decrement == pytest.approx(bound.decrement, rel=1e-6)
     else:
         assert p >= 0.499 or decrement >= 1
+
+
+def test_the_constants_of_assumption_3_and_theorem_5_2():
+    assert bounds.tau_limit(0.9) == pytest.approx(5 / 36)
+    q = 7 / 38  # at c = 0.95
+    assert bounds.descent(0.1, 1e-4, 0.95) == pytest.approx(0.9 * (0.4 - 0.01 / q) * q * q / (1 + q))
+    assert bounds.descent(0.1, (0.399 * q) ** 2, 0.95) > 0
+    for p, eps in ((0.5, 0.0), (0.1, (0.401 * q) ** 2)):
+        assert isinstance(bounds.descent(p, eps, 0.95), Inapplicable)
+
+
+def test_the_envelope_is_as_the_docs_state_it_and_says_nothing_from_t_1_on():
+    t = (0.2 + (0.09 * 0.04 + 0.91 * 0.01) ** 0.5) / 0.91
+    assert bounds.envelope(0.2, 0.3, 0.01) == pytest.approx(
+        (0.09 * t**2 + 0.01) ** 0.5 / (1 - t) + (1 / t - 1) ** -2
+    )
+    assert bounds.envelope(0.75, 0.0, 0.0) == 9
+    assert bounds.envelope(1.0, 0.0, 0.0) == bounds.envelope(1.5, 0.0, 0.0) == math.inf
+
+
+@pytest.mark.parametrize("decrement", [1e-12, 1e-5, 9.9e-4, 2e-3, 0.3, 0.999])
+def test_the_excess_keeps_its_digits(decrement):
+    with localcontext(prec=60):
+        expected = -Decimal(decrement) - (1 - Decimal(decrement)).ln()
+    assert bounds.excess(decrement) == pytest.approx(
+        float(expected), rel=1e-15 if decrement < 1e-3 else 1e-12, abs=0
+    )
+    assert bounds.excess(1.0) == bounds.excess(1 + decrement) == math.inf
+
+
+def test_the_edges_of_the_two_bounds():
+    assert isinstance(bounds.paper(Budget(0, 0, 0), theta=0.267), bounds.Paper)
+    assert "0.267" in bounds.paper(Budget(0, 0, 0), theta=0.26701).reason
+    bound = bounds.paper(Budget(0, 0, 0))
+    assert bound.decrement(10) > bound.decrement(11) == bound.decrement(10**6) == 0
+    assert "p < 1/2" in bounds.sharp(0.5, 0.0).reason
+    assert "p < 1/2" in bounds.sharp(0.7, 0.0).reason
+    for eps in (0.02, 0.3, 4.0):
+        assert "no fixed point" in bounds.sharp(0.1, eps).reason
