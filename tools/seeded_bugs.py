@@ -86,7 +86,9 @@ BUGS = {
         "    def on_crash(self) -> None:\n        self.acknowledger.heard = {}\n",
     ),
     "retries-give-up": Bug(ACKS, "if entry.receivers:", "if entry.receivers and entry.tries <= 20:"),
-    "patience-never-ends": Bug(RELIABLE, "now + self.timing.patience,", "now + 1e3 * self.timing.patience,"),
+    "patience-never-ends": Bug(
+        RELIABLE, "self.port, self.timing.patience", "self.port, 1e3 * self.timing.patience"
+    ),
     "acks-not-counted": Bug(
         "network/faulty.py",
         "self.sent += len(receivers)\n",

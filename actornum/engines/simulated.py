@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from actornum.engines.interface import Conditions, Cost, Messages, Part
 from actornum.engines.stall import explain_stall, unanswered
 from actornum.network import Faulty
+from actornum.network.aims import warn_of_idle
 from actornum.protocols.reliable import ReliableActor, StalledError
 from actornum.runtime import ActorError, Clock, DeadlockError, System
 
@@ -15,14 +16,19 @@ _OBJECTS = 20_000  # new ones between two collections
 
 async def run(parts: Iterable[Part], conditions: Conditions) -> None:
     """One part after another, each with its own clock. Its cost is filled in even if cancelled."""
+    idle, end = list(conditions.faults), 0.0
     for number, part in enumerate(parts):
-        await _run(part, conditions, f"{conditions.seed}/{number}")
+        network = await _run(part, conditions, f"{conditions.seed}/{number}")
+        here = set() if part.cost.stall else set(map(id, network.idle()))  # a stall explains itself
+        idle, end = [fault for fault in idle if id(fault) in here], max(end, part.cost.time or 0.0)
+    for fault in idle if end else ():
+        warn_of_idle(fault, end)
 
 
-async def _run(part: Part, conditions: Conditions, seed: str) -> None:
+async def _run(part: Part, conditions: Conditions, seed: str) -> Faulty:
     actors, cost, clock = part.actors, part.cost, Clock()
     faults = (*part.faults, *conditions.faults)
-    network = Faulty(faults, conditions.network(), seed)
+    network = Faulty(faults, conditions.network(), seed, check=False)  # they may be aimed at other parts
     system = System(
         actors, network, clock, lambda address, event: part.watch(address, clock.now, event), conditions.trace
     )
@@ -40,6 +46,7 @@ async def _run(part: Part, conditions: Conditions, seed: str) -> None:
     finally:
         account(cost, system, network, actors)
         part.finish()
+    return network
 
 
 @contextmanager

@@ -1,11 +1,13 @@
 """Transports, faults, and protocols that cope with them. Nothing here knows of rates or prices."""
 
+from actornum.network.aims import IdleFaultWarning
 from actornum.network.fault import Fault, Packet
 from actornum.network.faults import (
     Alter,
     Burst,
     Crash,
     Delay,
+    Drift,
     Drop,
     Duplicate,
     Noise,
@@ -25,10 +27,12 @@ __all__ = [
     "Burst",
     "Crash",
     "Delay",
+    "Drift",
     "Drop",
     "Duplicate",
     "Fault",
     "Faulty",
+    "IdleFaultWarning",
     "Local",
     "Network",
     "Noise",

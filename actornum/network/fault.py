@@ -36,7 +36,15 @@ def _kebab(name: str) -> str:
     return re.sub(r"(?<=[a-z])(?=[A-Z])", "-", name.rpartition(".")[2]).lower()
 
 
-class Fault(msgspec.Struct, frozen=True, kw_only=True, omit_defaults=True, tag_field="kind", tag=_kebab):
+class Fault(
+    msgspec.Struct,
+    frozen=True,
+    kw_only=True,
+    omit_defaults=True,
+    repr_omit_defaults=True,
+    tag_field="kind",
+    tag=_kebab,
+):
     """A description of a fault; subclass it and write `bind`. One object can serve many runs.
 
     It hits the messages that match every aim given: of a `phase`, from or to an `actor`, on a

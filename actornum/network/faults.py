@@ -13,6 +13,7 @@ from actornum.errors import InputError, quote
 from actornum.network.durations import Distribution, Duration, seconds
 from actornum.network.fault import BLOCK, Blind, Effect, Fault, Group, Names, Packet, endless, listed
 from actornum.runtime import Message, System
+from actornum.runtime.drift import Drifting
 
 
 def _check(fault: Fault, low: float, high: float, *fields: str) -> None:
@@ -182,8 +183,26 @@ class Skew(_OfActors, frozen=True):
         self._script(system, partial(shift, offset), partial(shift, -offset))
 
 
+class Drift(_OfActors, frozen=True):
+    """An actor's clock runs at `rate` times the true one. After `until` it keeps what it gained or lost."""
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        _OfActors.__post_init__(self)
+        _check(self, 0.01, 100, "rate")
+        if self.phase:
+            raise InputError("a drift is of an actor's clock, and takes no `phase`")
+
+    def bind(self, system: System, random: np.random.Generator) -> None:
+        for address in filter(Group(self.actor).__getitem__, system.actors):
+            port = system.actors[address].port
+            port.drift = port.drift or Drifting()
+            port.drift.add(*self.window, self.rate)
+
+
 class Crash(_OfActors, frozen=True):
-    """An actor dies at `start`, and at `until` restarts from its last committed state."""
+    """An actor dies at `start`, and at `until` restarts with what it has declared `durable`."""
 
     def __post_init__(self) -> None:
         _OfActors.__post_init__(self)
@@ -268,5 +287,8 @@ class Noise(Fault, frozen=True, kw_only=True):
         return _altering_numbers(lambda number: number * next(factors))
 
 
-_SAVED = (Delay, Drop, Reorder, Burst, Duplicate, Partition, Slow, Skew, Crash, Truncate, Quantize, Noise)
+_SAVED = (
+    *(Delay, Drop, Reorder, Burst, Duplicate, Partition),
+    *(Slow, Skew, Drift, Crash, Truncate, Quantize, Noise),
+)
 KINDS: dict[str, type[Fault]] = {str(kind.__struct_config__.tag): kind for kind in _SAVED}

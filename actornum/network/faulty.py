@@ -8,7 +8,10 @@ from itertools import chain, islice
 
 import numpy as np
 
-from actornum.network.fault import BLOCK, Blind, Effect, Fault, Group, Packet
+from actornum.errors import unknown
+from actornum.network.aims import check_names, warn_of_idle
+from actornum.network.fault import BLOCK, Blind, Effect, Fault, Group, Packet, answers_to, listed
+from actornum.network.faults import Partition, Slow
 from actornum.network.local import Local
 from actornum.runtime import Message, Network, System
 from actornum.runtime.seeds import stream
@@ -22,6 +25,7 @@ class _Aimed:
         self.effect = effect
         self.start, self.until = fault.window
         self.actors = Group(fault.actor) if fault.actor else None
+        self.idle = True  # until a message matches its aim
         self._channel = fault.channel and tuple(map(Group, fault.channel))
 
     def hits(self, packet: Packet) -> bool:
@@ -32,13 +36,25 @@ class _Aimed:
 
 
 class Faulty(Network):
-    """`faults` on top of the network `inner`. Equal seeds give equal draws."""
+    """`faults` on top of the network `inner`. Equal seeds give equal draws.
 
-    def __init__(self, faults: Sequence[Fault] = (), inner: Network | None = None, seed: object = 0) -> None:
+    A fault that names no actor of the system is an error, and one that never touches a message gives an
+    `IdleFaultWarning` at the end. Pass `check=False` where the faults are shared by several systems.
+    """
+
+    def __init__(
+        self,
+        faults: Sequence[Fault] = (),
+        inner: Network | None = None,
+        seed: object = 0,
+        *,
+        check: bool = True,
+    ) -> None:
         self.sent = 0
         self.dropped = 0
         self.duplicated = 0  # copies that faults added
-        self._faults = faults
+        self._faults = tuple(faults)
+        self._check = check
         self._inner = inner or Local()
         self._seed = seed
         self._blind: list[tuple[Blind, np.random.Generator]] = []
@@ -51,6 +67,11 @@ class Faulty(Network):
 
     def open(self, system: System) -> None:
         self._clock, self._trace = system.clock, system.trace
+        self._addresses = system.actors.keys()
+        if self._check:
+            if self._is_local():  # any other transport may reach actors that this system does not have
+                check_names(self._faults, lambda: self._addresses)
+            system.at_end.append(self._warn)
         self._inner.open(system)
         seen: Counter[str] = Counter()
         for fault in self._faults:
@@ -94,9 +115,33 @@ class Faulty(Network):
             cutting = self._cutting[phase] = [one for one in able if one.fault.covers(phase)]
         for one in cutting:
             aimed = one.start <= self._clock.now < one.until and (one.actors is None or one.actors[address])
-            if aimed and one.fault.cuts(step, done):
-                return True
+            if aimed:
+                one.idle = False
+                if one.fault.cuts(step, done):
+                    return True
         return self._inner.cuts(address, step, phase, done)
+
+    def idle(self) -> list[Fault]:
+        """The faults whose aim no message has matched so far. One that acts on actors must have begun."""
+        idle: list[Fault] = [] if self.sent else [fault for fault, _ in self._blind]
+        for one in self._aimed:
+            on_actors = one.effect is None and type(one.fault).cuts is Fault.cuts
+            here = one.actors is None or any(map(one.actors.__getitem__, self._addresses))
+            if not (here and one.start <= self._clock.now) if on_actors else one.idle:
+                idle.append(one.fault)
+        return idle
+
+    def _is_local(self) -> bool:
+        return self._inner._is_local() if isinstance(self._inner, Faulty) else isinstance(self._inner, Local)
+
+    def _warn(self) -> None:
+        known = {alias for address in self._addresses for alias in answers_to(address)}
+        for fault in self.idle():
+            hints = [unknown("actor", name, sorted(known)) for name in fault.names if name not in known]
+            hints += [
+                unknown("phase", one, self._acting) for one in listed(fault.phase) if one not in self._acting
+            ]
+            warn_of_idle(fault, self._clock.now, *hints[:1])
 
     def _in_force(self, faults: list[_Aimed]) -> list[_Aimed]:
         return [one for one in faults if one.start <= self._clock.now < one.until]
@@ -130,7 +175,9 @@ class Faulty(Network):
             assert one.effect
             passed: list[Packet] = []
             for packet in packets:
-                copies = list(one.effect(packet)) if one.hits(packet) else [packet]
+                copies = list(one.effect(packet)) if (hit := one.hits(packet)) else [packet]
+                if one.idle and hit:  # these two choose among the packets that match their aim
+                    one.idle = isinstance(one.fault, Partition | Slow) and copies == [packet]
                 self.duplicated += max(len(copies) - 1, 0)
                 # A lost packet still meets the later faults, so that their draws do not shift.
                 copies = copies or [packet.held(math.inf)]

@@ -44,7 +44,7 @@ class _Unacknowledged(msgspec.Struct, gc=False):
 class Acknowledger:
     __slots__ = (
         *("absorb", "heard", "late", "step", "_address", "_awaited", "_clock", "_count", "_deadline"),
-        *("_mailbox", "_retry", "_retry_at", "_rounded", "_send", "_unacknowledged"),
+        *("_mailbox", "_port", "_retry", "_retry_at", "_rounded", "_send", "_unacknowledged"),
     )
 
     def __init__(self, address: str) -> None:
@@ -60,12 +60,12 @@ class Acknowledger:
 
     def connect(self, port: Port, timing: Timing) -> None:
         self._clock, self._mailbox, self._send = port.clock, port.mailbox, port.send
-        self._retry, self._rounded = timing.retry, bool(timing.grain)
+        self._port, self._retry, self._rounded = port, timing.retry, bool(timing.grain)
         port.mailbox.attend, port.mailbox.slack = self._attend, timing.ack_delay
 
     def send(self, key: Key, message: Message, receivers: Sequence[str]) -> None:
         """Send it now, and again until each receiver has acknowledged it."""
-        due = self._clock.now + self._retry
+        due = self._clock.now + self._retry if self._port.drift is None else self._port.after(self._retry)
         if self._rounded:
             due = self._mailbox.tick(due)
         self._unacknowledged[key] = _Unacknowledged(message, dict.fromkeys(receivers), due)
@@ -80,6 +80,12 @@ class Acknowledger:
         self._deadline, self._awaited, self._count = deadline, awaited, count
         self._mailbox.needed = count - len(awaited)
         return self._mailbox.wait(self._retry_at if self._retry_at < deadline else deadline)
+
+    def crash(self) -> None:
+        """The log outlives a crash, and the timers do not. So a restart sends all that is open at once."""
+        self.absorb, self._retry_at = None, self._clock.now
+        for entry in self._unacknowledged.values():
+            entry.due, entry.tries = self._clock.now, 0
 
     def unanswered(self) -> list[str]:
         """The neighbours that have left a message unacknowledged through several tries."""
@@ -135,7 +141,8 @@ class Acknowledger:
                     wait = self._retry * (1 + entry.tries // 8)
                     if entry.tries > 500:
                         wait *= 1.02 ** (entry.tries - 500)
-                    entry.due = self._mailbox.tick(now + wait) if self._rounded else now + wait
+                    due = now + wait if self._port.drift is None else self._port.after(wait)
+                    entry.due = self._mailbox.tick(due) if self._rounded else due
                     entry.tries += 1
                     self._send(entry.message, [*entry.receivers])
                 if entry.due < retry_at:

@@ -3,12 +3,12 @@
 - An actor's nth `tell` of a phase in a step meets its neighbours' nth `hear` of it, so a duplicate
   or a copy from another step changes nothing.
 - They are logged before they are sent or acknowledged. The log outlives a crash, so an actor that
-  runs its step again hears what it heard before and cannot contradict itself.
+  runs its step again hears what it heard before and cannot contradict itself. The timers do not.
 """
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any, TypeVar
 
 from actornum.protocols.acknowledgements import Acknowledger, Key
@@ -25,6 +25,9 @@ class StalledError(RuntimeError):
 
 class ReliableActor(Actor):
     """Its waits read the mailbox, so one task at a time may be in `hear`, `sleep` or a round."""
+
+    # Its settings, its log, and the count of hops, which is kept for the result and steers nothing.
+    _kept: Collection[str] = ("neighbours", "timing", "step", "acknowledger", "_told", "hops", "_hops_before")
 
     def __init__(self, address: str, neighbours: Sequence[str], timing: Timing) -> None:
         super().__init__(address)
@@ -80,7 +83,9 @@ class ReliableActor(Actor):
         heard = acknowledger.heard.setdefault(key, {})
         if len(heard) < count:
             self._awaited = key, heard, senders
-            await acknowledger.wait(self.port.clock.now + self.timing.patience, heard, count)
+            port, patience = self.port, self.timing.patience
+            deadline = port.clock.now + patience if port.drift is None else port.after(patience)
+            await acknowledger.wait(deadline, heard, count)
             if len(heard) < count:
                 raise StalledError(f"gave up waiting for {self.waiting_for()}")
             self._awaited = None
@@ -101,7 +106,7 @@ class ReliableActor(Actor):
 
     async def sleep(self, seconds: float) -> None:
         """Meanwhile, messages are read, acknowledged and sent again without waking the task."""
-        await self.acknowledger.wait(self.port.clock.now + seconds)
+        await self.acknowledger.wait(self.port.after(seconds))
 
     @property
     def late(self) -> int:
@@ -120,5 +125,6 @@ class ReliableActor(Actor):
         return f"'{phase}' of step {step} from {', '.join(missing[:3])}{more}"
 
     def on_crash(self) -> None:
-        self._tells, self._hears, self._awaited, self.acknowledger.absorb = {}, {}, None, None
+        self._tells, self._hears, self._awaited = {}, {}, None
+        self.acknowledger.crash()
         self.hops = Counter(self._hops_before)

@@ -53,14 +53,17 @@ class Rounds(Generic[T]):
         while True:
             done = self.done
             slot = port.mailbox.tick(self._origin + (2 * done + self._lag) * timeout)
-            while port.clock.now < (due := slot - port.skew):
+            drift = port.drift
+            while port.clock.now < (
+                due := slot - port.skew if drift is None else drift.when(slot - port.skew)
+            ):
                 await actor.acknowledger.wait(due)
             if port.cuts(actor.address, actor.step, self.phase, done):
                 self.cut = True
             elif done < self._last:
                 self.done = done + 1
                 # An actor that is behind skips ahead: acting again on the same values would overshoot.
-                if port.clock.now >= due + timeout:
+                if port.clock.now >= (due + timeout if drift is None else drift.after(due, timeout)):
                     self.missed = True
                     continue
                 if not self.missed and min(self._latest.values()) < done + self._lag:

@@ -1,7 +1,7 @@
 """An actor that can act with its whole connected part, over a spanning tree that the actors build."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import NamedTuple, TypeAlias, TypeVar
 
 from actornum.protocols.acknowledgements import Timing
@@ -41,6 +41,8 @@ def total(numbers: Iterable[float]) -> float:
 
 
 class SpanningTreeActor(ReliableActor):
+    _kept: Collection[str] = ("parent", "children", "height")
+
     def __init__(self, address: str, neighbours: Sequence[str], timing: Timing) -> None:
         super().__init__(address, neighbours, timing)
         self.parent: tuple[str, ...] = ()  # empty at the root

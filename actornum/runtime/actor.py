@@ -4,11 +4,12 @@ import asyncio
 import math
 from abc import ABC, abstractmethod
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from actornum.runtime.clock import Clock
+from actornum.runtime.drift import Drifting
 from actornum.runtime.mailbox import Mailbox
 from actornum.runtime.message import Message, Phase
 from actornum.runtime.tasks import current_life
@@ -27,11 +28,23 @@ class Port:
     report: Callable[[str, object], None]
     retire: Callable[[str], None]
     skew: float = 0.0  # how far this actor's clock is ahead
+    drift: Drifting | None = None  # if it runs fast or slow
+
+    def after(self, seconds: float) -> float:
+        """The true time at which this many seconds will have passed on the actor's own clock."""
+        return self.clock.now + seconds if self.drift is None else self.drift.after(self.clock.now, seconds)
 
 
 class Actor(ABC):
-    """Subclass it and write `run`. After a crash, `run` is called again on the same object."""
+    """Subclass it and write `run`. After a crash, `run` is called again on the same object.
 
+    `durable` names the attributes that outlive a crash, as if they were on a disk. All others go back to
+    what they were when the run began. A subclass adds to its bases' names. With None, a crash wipes none.
+    """
+
+    durable: Collection[str] | None = None
+    # What a base class needs for itself. Unlike `durable`, this does not have the other attributes wiped.
+    _kept: Collection[str] = ("address", "durable", "grain", "mailbox_size", "port", "_unread")
     mailbox_size = 1024
     grain = 0.0  # see Mailbox
     port: Port  # set by the system that runs the actor
@@ -50,7 +63,8 @@ class Actor(ABC):
     @property
     def now(self) -> float:
         """The time on this actor's own clock, in seconds."""
-        return self.port.clock.now + self.port.skew
+        port = self.port
+        return (port.clock.now if port.drift is None else port.drift.reading(port.clock.now)) + port.skew
 
     def send(self, receivers: str | Sequence[str], phase: Phase[T], body: T) -> None:
         """Hand a message to the network, which may lose it."""
@@ -66,7 +80,7 @@ class Actor(ABC):
         line = mailbox.receivers
         if not line and self._has_mail():
             return self._unread.popleft()
-        deadline = math.inf if timeout is None else clock.now + timeout
+        deadline = math.inf if timeout is None else self.port.after(timeout)
         if deadline <= clock.now:
             await asyncio.sleep(0)  # a loop that only polls can still be cancelled
             return self._unread.popleft() if not line and self._has_mail() else None
@@ -85,8 +99,8 @@ class Actor(ABC):
 
     async def sleep(self, seconds: float) -> None:
         """Let time pass. Messages stay in the mailbox."""
-        now = self.port.clock.now
-        await (self.port.mailbox.alarm(now + seconds) if now + seconds > now else asyncio.sleep(0))
+        port, deadline = self.port, self.port.after(seconds)
+        await (port.mailbox.alarm(deadline) if deadline > port.clock.now else asyncio.sleep(0))
 
     def report(self, event: object) -> None:
         """Tell whoever watches the run. Nothing comes back."""
@@ -97,7 +111,7 @@ class Actor(ABC):
         return "any message"
 
     def on_crash(self) -> None:
-        """Forget what a crash would wipe out."""
+        """Called at a crash, before the attributes that are not `durable` are wiped."""
         self._unread.clear()
 
     def _take_port(self, port: Port) -> None:

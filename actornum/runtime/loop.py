@@ -25,7 +25,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         super().__init__()
 
     def time(self) -> float:
-        return self.clock.now
+        life = current_life.get()
+        return life.drift.reading(self.clock.now) if life and life.drift else self.clock.now
 
     def call_at(  # type: ignore[override]
         self, when: float, callback: Callable[..., object], *args: Any, context: Context | None = None
@@ -34,6 +35,8 @@ class VirtualLoop(asyncio.SelectorEventLoop):
         if self._closing_generators:
             self._ready.append(timer)
         elif when < math.inf:
+            if (life := current_life.get()) and life.drift:
+                when = life.drift.when(when)
             self.clock.call_at(when, lambda: None if timer.cancelled() else self._ready.append(timer))
         return timer
 

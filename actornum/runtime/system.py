@@ -8,6 +8,7 @@ from typing import Any, Protocol
 from actornum.errors import unknown
 from actornum.runtime.actor import Actor, Port
 from actornum.runtime.clock import Clock, RealClock
+from actornum.runtime.durable import Memory
 from actornum.runtime.mailbox import Mailbox
 from actornum.runtime.message import Message
 from actornum.runtime.pacing import Pacing, pacing_for
@@ -89,7 +90,9 @@ class System:
         self.mailboxes: dict[str, Mailbox] = {}
         self.unfinished = set(self.actors)
         self.down: set[str] = set()
+        self.at_end: list[Callable[[], None]] = []  # called when a run has ended without an error
         self._watch = watch
+        self._memories: dict[str, Memory] = {}  # of the actors that declare what is durable
         self._outages: Counter[str] = Counter()
         self._ready: list[Parking] = []  # whose tasks are to run now
         self._tasks = Tasks()
@@ -122,6 +125,8 @@ class System:
                     self.mailboxes[address].wipe()
                 if self.trace is not None:
                     self.trace.end()
+        for callback in self.at_end:
+            callback()
 
     def waits(self) -> dict[str, str]:
         """What each unfinished actor waits for."""
@@ -146,6 +151,8 @@ class System:
             life.crashed = True
             self._tasks.end(life)
             self.actors[address].on_crash()
+            if memory := self._memories.get(address):
+                memory.crash()
 
     def restart(self, address: str) -> None:
         self._outages[address] = max(self._outages[address] - 1, 0)
@@ -153,7 +160,7 @@ class System:
             self.down.remove(address)
             self.mailboxes[address].open()
             self.note("restart", actor=address)
-            self._tasks.start(address, self._supervise(address))
+            self._tasks.start(address, self._supervise(address, restarted=True))
 
     def note(self, kind: str, **fields: Any) -> None:
         """Log something that a fault does, and put it in the trace."""
@@ -171,6 +178,12 @@ class System:
                 mailbox.report_to(trace, address)
             self.mailboxes[address] = mailbox
             actor._take_port(Port(clock, mailbox, send, network.cuts, self._watch, self.unfinished.discard))
+        shared = {id(one): one for one in (self, clock, network, trace, *self.actors.values())}
+        self._memories = {
+            address: Memory(actor, shared)
+            for address, actor in self.actors.items()
+            if actor.durable is not None
+        }
 
     async def _keep_time(self, pacing: Pacing, until: Callable[[], bool] | None) -> None:
         finished = until or (lambda: not self.unfinished)
@@ -216,10 +229,13 @@ class System:
         except Exception as error:  # of a timer's callback
             self._fail(error)
 
-    async def _supervise(self, address: str) -> None:
+    async def _supervise(self, address: str, restarted: bool = False) -> None:
         life = current_life.get()
         assert life
+        life.drift = self.actors[address].port.drift
         try:
+            if restarted and (memory := self._memories.get(address)):
+                memory.restore()
             await self.actors[address].run()
         except (KeyboardInterrupt, SystemExit, GeneratorExit):
             raise

@@ -8,6 +8,8 @@ from contextvars import ContextVar, copy_context
 from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
+from actornum.runtime.drift import Drifting
+
 Task: TypeAlias = asyncio.Task[Any]
 
 log = logging.getLogger("actornum")
@@ -26,6 +28,7 @@ class Life:
     failed: list[Task] = field(default_factory=list)  # whose exception nobody has looked at yet
     over: bool = False
     crashed: bool = False
+    drift: Drifting | None = None  # of the actor's clock, which asyncio's timers follow under `simulate`
 
 
 # A task inherits it from the one that starts it.

@@ -13,7 +13,7 @@ from actornum.lab.run.result import Result
 from actornum.lab.run.settings import VARIANTS, RunSettings
 from actornum.lab.run.setup import setup_of
 from actornum.lab.settings import plugins, scenario
-from actornum.lab.settings.conditions import conditions_of
+from actornum.lab.settings.conditions import clock_spread, conditions_of
 from actornum.lab.settings.validation import build, fields_of, own_objects, to_table
 from actornum.lab.solve.job import solve
 from actornum.lab.solve.result import Answer
@@ -112,7 +112,7 @@ class Case:
         # The election's hops are rounds too. A crash or a skewed clock may start a wait anew.
         hops = election_hops(actors)
         skews = sum(seconds(f.ahead) + seconds(f.behind) for f in settings.faults if isinstance(f, Skew))
-        waits = (2 + len(settings.faults)) * conditions.timing.patience
+        waits = (2 + len(settings.faults)) * conditions.timing.patience * clock_spread(settings.faults)
         return Notes(steps, max(rounds, hops), waits + 2 * skews)
 
     @property

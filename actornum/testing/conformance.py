@@ -94,7 +94,7 @@ class _Bench:
             groups = GROUPS if len(sites) > 1 else (EVERYONE,)
             for seed, (group, (network, clock)) in enumerate(zip(groups, sites, strict=True)):
                 hosted = [actor for actor in actors if actor.address in group]
-                layer = Faulty(faults, network, seed) if faults else network
+                layer = Faulty(faults, network, seed, check=False) if faults else network
                 self.systems.append(System(hosted, layer, clock))
             runs = [asyncio.create_task(system.run(self._finished)) for system in self.systems]
             try:

@@ -24,8 +24,8 @@ from actornum.testing.clean_run import Sending, Sendings, sendings_in
 _KINDS_IN_A_PLAN = 3  # at most
 # Crashes come twice, as they have the most ways to go wrong.
 _FOR_ANY_PROTOCOL = (
-    *("drop", "duplicate", "crash", "delay", "reorder", "partition", "burst", "slow", "skew"),
-    "crash",
+    *("drop", "duplicate", "crash", "delay", "reorder", "partition", "burst", "slow"),
+    *("skew", "drift", "crash"),
 )
 _OF_ROUNDS_AND_PRICES = ("truncate", "quantize", "noise")
 _HOUR = 3_600_000  # milliseconds
@@ -184,6 +184,7 @@ def _faults(draw: st.DrawFn, targets: Targets, kind: str, healing: bool) -> Faul
         "burst": aim | {"enter": pick(0.01, 0.1), "leave": pick(0.5, 0.1), "loss": pick(1.0, 0.5)},
         "slow": {"actor": actors, "by": span, "phase": phases},
         "skew": {"actor": actors, draw(pick("ahead", "behind")): span},
+        "drift": {"actor": actors, "rate": pick(1.01, 0.99, 1.0001, 0.9999, 1.2, 0.8, 2.0, 0.5)},
         "truncate": {"rounds": pick(20, 5, 1), "phase": phases, "actor": aim["actor"]},
         "quantize": prices | {"bits": pick(30, 12, 3)},
         "noise": prices | {"sigma": pick(1e-6, 1e-3, 0.5)},

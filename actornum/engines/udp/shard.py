@@ -77,7 +77,8 @@ class Shard:
     async def start(self) -> None:
         assignment = self._assignment
         self._clock = RealClock(listening=True)
-        self._network = Faulty(assignment.faults, self._udp, f"{assignment.seed}/shard {assignment.site}")
+        seed = f"{assignment.seed}/shard {assignment.site}"
+        self._network = Faulty(assignment.faults, self._udp, seed, check=False)
         self._system = System(self._actors, self._network, self._clock, self._watch)
         self._task = asyncio.create_task(self._run())
         await asyncio.sleep(0)

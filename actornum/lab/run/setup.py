@@ -10,7 +10,7 @@ from actornum.lab.settings import plugins
 from actornum.lab.settings.conditions import conditions_of
 from actornum.methods.newton.messages import CONSENSUS, DUAL, PHASES
 from actornum.methods.newton.options import Options
-from actornum.network import Crash, Fault, Skew, Truncate
+from actornum.network import Crash, Drift, Fault, Skew, Truncate
 from actornum.theory.bounds import Budget
 
 PHASE_NAMES = tuple(phase.name for phase in PHASES)
@@ -70,4 +70,4 @@ def truncated(faults: Iterable[Fault], phase: str) -> bool:
 
 def disturbs_actors(faults: Iterable[Fault]) -> bool:
     """Whether an actor's values can change after the observer has approved them."""
-    return any(isinstance(fault, Crash | Skew) for fault in faults)
+    return any(isinstance(fault, Crash | Skew | Drift) for fault in faults)

@@ -11,9 +11,10 @@ from actornum.engines.interface import Conditions
 from actornum.errors import InputError, unknown
 from actornum.lab.settings.common import Networked
 from actornum.methods.addresses import link_address, source_address
-from actornum.network import Delay, Drop, Fault, Local, Skew, Slow
+from actornum.network import Delay, Drift, Drop, Fault, Local, Skew, Slow
+from actornum.network.aims import check_names
 from actornum.network.durations import Distribution, seconds
-from actornum.network.fault import Group, Names, answers_to, listed
+from actornum.network.fault import Group, Names, listed
 from actornum.problem import Problem
 from actornum.protocols.acknowledgements import Timing
 
@@ -35,13 +36,23 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
     skews = (fault for fault in faults if isinstance(fault, Skew))
     # A skewed clock lengthens a wait as an outage does.
     outages += [abs(seconds(skew.ahead) - seconds(skew.behind)) for skew in skews]
-    patience = 3 * max(most_rounds, 10_000) * retry + 2 * sum(outages)
+    # So does what a drifting clock gains or loses. And an actor whose clock is fast loses patience sooner.
+    drifts = [fault for fault in faults if isinstance(fault, Drift)]
+    outages += [
+        abs(one.rate - 1) * (one.window[1] - one.window[0]) for one in drifts if one.until is not None
+    ]
+    patience = (3 * max(most_rounds, 10_000) * retry + 2 * sum(outages)) * clock_spread(faults)
     if settings.patience is not None:
         patience = seconds(settings.patience)
     grain = settings.grain_in_seconds(timeout)
     # A message and its acknowledgement take half of `retry` at most, so this delay causes no repeat.
     timing = Timing(timeout, retry, patience, grain, ack_delay=0.0 if grain else 0.45 * retry)
     return Conditions(faults, timing, settings.seed, settings.network or Local)
+
+
+def clock_spread(faults: Iterable[Fault]) -> float:
+    """A bound on how many times as fast one actor's clock runs as another's, or as the true one."""
+    return math.prod(max(fault.rate, 1 / fault.rate) for fault in faults if isinstance(fault, Drift))
 
 
 def _ample(delays: Sequence[Delay | Slow]) -> float:
@@ -78,16 +89,10 @@ def _hits(fault: Delay | Slow, senders: list[str], receivers: list[str]) -> NDAr
     )
 
 
-def check_aims(faults: Iterable[Fault], problem: Problem, phases: Collection[str]) -> None:
+def check_aims(faults: Sequence[Fault], problem: Problem, phases: Collection[str]) -> None:
     """A fault aimed at nothing would pass for one that did no harm."""
-    known = None
     for number, fault in enumerate(faults, 1):
         for phase in listed(fault.phase):
             if phase not in phases:
                 raise InputError(f"fault {number} ({fault.kind}): {unknown('phase', phase, phases)}")
-        for name in fault.names:
-            if known is None:
-                addresses = [*map(source_address, problem.sources), *map(link_address, problem.links)]
-                known = dict.fromkeys(alias for address in addresses for alias in answers_to(address))
-            if name not in known:
-                raise InputError(f"fault {number} ({fault.kind}): {unknown('actor', name, known)}")
+    check_names(faults, lambda: [*map(source_address, problem.sources), *map(link_address, problem.links)])

@@ -5,7 +5,7 @@ What a step starts from changes only at the end of that step, so after a crash a
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import ClassVar
 
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
@@ -43,6 +43,7 @@ class NewtonActor(SpanningTreeActor):
     """What sources and links do alike: the outline of a step, and the sums in it."""
 
     leads: ClassVar[bool]  # speaks first in a round
+    durable: Collection[str] = ("options", "size", "finished", "dual_rounds")
 
     def __init__(self, address: str, neighbours: Sequence[str], timing: Timing, options: Options) -> None:
         super().__init__(address, neighbours, timing)
@@ -135,6 +136,7 @@ class NewtonActor(SpanningTreeActor):
 
 class Source(NewtonActor):
     leads = True
+    durable = ("utility", "rate", "_iterate", "_floor", "decision", "move")  # the log has `move` too
 
     def __init__(
         self, address: str, links: Sequence[str], utility: Utility, timing: Timing, options: Options
@@ -201,6 +203,7 @@ class Source(NewtonActor):
 
 class Link(NewtonActor):
     leads = False
+    durable = ("capacity", "slack", "_first_price")
 
     def __init__(
         self, address: str, sources: Sequence[str], capacity: float, timing: Timing, options: Options

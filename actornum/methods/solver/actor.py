@@ -52,6 +52,12 @@ class Checked(NamedTuple):
 
 
 class ProgramActor(SpanningTreeActor):
+    # The suspended program stands for a checkpoint of its variables, written at every request.
+    durable = (
+        *("program", "_driver", "_request"),
+        *("_gossip_rounds", "_size", "_checks", "_last_heard", "_offered"),
+    )
+
     def __init__(self, address: str, neighbours: Sequence[str], timing: Timing, program: Program) -> None:
         super().__init__(address, neighbours, timing)
         self.program = program

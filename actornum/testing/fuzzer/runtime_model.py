@@ -104,7 +104,7 @@ class RuntimeMachine(RuleBasedStateMachine):
 
     async def _compare(self) -> None:
         recorders = [_Recorder(address, self.sends[address], self.now) for address in ADDRESSES]
-        network = Faulty([Delay(0.5), *(kind(**fields) for kind, fields in self.script)])
+        network = Faulty([Delay(0.5), *(kind(**fields) for kind, fields in self.script)], check=False)
         system, tasks = System(recorders, network), asyncio.all_tasks()
         system.clock.call_at(self.now, lambda: None)  # with every actor down, nothing else moves the clock
         await system.run(lambda: system.clock.now >= self.now)

@@ -2,6 +2,7 @@
 
 from actornum.lab.run.result import Result
 from actornum.lab.solve.result import Answer
+from actornum.network import Drift
 from actornum.testing.case import Case
 from actornum.testing.properties.safety import require
 
@@ -29,6 +30,8 @@ def assert_recovers(case: Case) -> bool:
         return False
     if converged(case):
         return True
+    if any(isinstance(fault, Drift) for fault in case.settings.faults):
+        return False  # it leaves a clock off for good
     # With fixed rounds nothing is promised, and a fault may tip the run over for good.
     if _fixed_rounds(case) or not converged(case.calm) or not (case.solves or contracts(case)):
         return False
