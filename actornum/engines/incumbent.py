@@ -30,9 +30,12 @@ class Incumbent:
 
     @classmethod
     def start(cls, problem: Problem) -> "Incumbent":
-        """Until its part has worked out a gap, a source has an equal share of its tightest link."""
-        shares = problem.capacity / (np.diff(problem.routing.indptr) + 1)
-        return cls(np.minimum.reduceat(shares[problem.hops], problem.starts[:-1]), np.zeros(len(shares)))
+        """Until its part has worked out a gap, a source has an equal share of its tightest link's room."""
+        low, high = problem.bounds
+        room = problem.capacity if problem.min_rate is None else problem.capacity - problem.routing @ low
+        shares = np.maximum(room, 0.0) / (np.diff(problem.routing.indptr) + 1)
+        rates = np.minimum(low + np.minimum.reduceat(shares[problem.hops], problem.starts[:-1]), high)
+        return cls(rates, np.zeros(len(shares)))
 
     def checked(self, number: int, entry: Entry) -> None:
         """A part has worked out its gap, for the time of this number."""

@@ -10,13 +10,13 @@ import numpy as np
 from actornum.errors import InputError, quote, unknown
 from actornum.formats.gc_pause import gc_paused
 from actornum.formats.names import identifier
-from actornum.formats.quantities import capacity_of, number
+from actornum.formats.quantities import capacity_of, is_blank, number, quantity
 from actornum.formats.syntax import Table, folded
 from actornum.problem import Problem, utility
 from actornum.problem.limits import check_size
 from actornum.problem.utility import Power, Utilities
 
-FORMAT = 1
+FORMAT = 2  # adds min_rate and max_rate; a problem with neither is still written as format 1
 
 # Each kind's constructor and keys, in the order in which a spec such as `alpha-fair:2` gives them.
 KINDS: dict[str, tuple[Callable[..., Power], tuple[str, ...]]] = {
@@ -24,10 +24,11 @@ KINDS: dict[str, tuple[Callable[..., Power], tuple[str, ...]]] = {
     "alpha-fair": (utility.alpha_fair, ("alpha", "weight")),
     "log1p": (utility.log1p, ("scale", "weight")),
 }
+_BOUNDS = ("min_rate", "max_rate")
 _FILE_KEYS = frozenset({"format", "links", "sources"})
 _LINK_KEYS = frozenset({"id", "capacity", "from", "to"})
 _UTILITY_KEYS = frozenset({"kind", "weight", "alpha", "scale"})
-_SOURCE_KEYS = frozenset({"id", "route", "utility"})
+_SOURCE_KEYS = frozenset({"id", "route", "utility", *_BOUNDS})
 
 
 @gc_paused()
@@ -46,7 +47,10 @@ def to_document(problem: Problem) -> Table:
     hops = np.array(problem.links, dtype=object)[problem.hops].tolist()
     rows = zip(problem.sources, pairwise(problem.starts.tolist()), utilities, strict=True)
     sources = [{"id": source, "route": hops[low:high], "utility": one} for source, (low, high), one in rows]
-    return {"format": FORMAT, "links": links, "sources": sources}
+    for key, bound, none in zip(_BOUNDS, problem.bounds, (0.0, np.inf), strict=True):
+        for place in np.flatnonzero(bound != none).tolist():
+            sources[place][key] = float(bound[place])
+    return {"format": FORMAT if problem.bounded else 1, "links": links, "sources": sources}
 
 
 @gc_paused()
@@ -64,13 +68,18 @@ def from_document(document: Mapping[str, Any]) -> Problem:
     sources: list[str] = []
     starts, hops, utilities = [0], [], []
     plain = utility.log()
+    bounds: dict[str, dict[str, float]] = {key: {} for key in _BOUNDS}
     try:
         for entry in table["sources"]:
             source = _table(entry, _SOURCE_KEYS, ("id", "route"))
             hops += _read_route(source["route"], index)
             starts.append(len(hops))
             utilities.append(plain if source.get("utility") is None else read_utility(source["utility"]))
-            sources.append(identifier(source["id"]))
+            name = identifier(source["id"])
+            for key in _BOUNDS:
+                if key in source and not is_blank(source[key]):
+                    bounds[key][name] = _read_bound(source[key], key)
+            sources.append(name)
     except InputError as error:
         raise InputError(f"{_place('source', table['sources'], len(sources))}: {error}") from None
     return Problem(
@@ -81,7 +90,13 @@ def from_document(document: Mapping[str, Any]) -> Problem:
         hops=np.array(hops, dtype=np.intp),
         utilities=Utilities.of(utilities),
         ends=ends,
-    )
+    ).with_bounds(**{key: given or None for key, given in bounds.items()})
+
+
+def _read_bound(value: object, key: str) -> float:
+    """A rate, written as a capacity is."""
+    unlimited = isinstance(value, str) and value.strip().casefold() in ("inf", "infinity", "unlimited")
+    return np.inf if unlimited else quantity(value, key)[0]
 
 
 def read_utility(entry: object) -> Power:
@@ -140,8 +155,8 @@ def _check_format(version: object) -> None:
     found = number(version, "format")
     if found > FORMAT:
         raise InputError(f"format {quote(version)} is newer than this actornum reads ({FORMAT}); upgrade it")
-    if found != FORMAT:
-        raise InputError(f"the format must be {FORMAT}, not {quote(version)}")
+    if found not in (1, FORMAT):
+        raise InputError(f"the format must be 1 or {FORMAT}, not {quote(version)}")
 
 
 def _read_links(entries: list[Any]) -> tuple[list[str], list[float], list[tuple[str, str]] | None]:

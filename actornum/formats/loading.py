@@ -36,6 +36,7 @@ def load(
     links: str | None = None,
     seed: int = 0,
     weights: Any = None,
+    demands_as: str = "weights",
 ) -> Problem:
     """The problem that `input` describes.
 
@@ -44,6 +45,7 @@ def load(
     capacity: for edges that have none, as a number or as text such as "10Gbps". A routing matrix takes
         one number, or one per row.
     demands: a file, or a mapping from (origin, target) to demand. It replaces the topology's own.
+    demands_as: "weights", or "caps", which gives every source weight 1 and its demand as its `max_rate`.
     flows: keep a sample of this many sources.
     utility: a spec such as "alpha-fair:2", or a `Utility`. Each source's weight multiplies it.
     links: what an edge is. "duplex": a link each way. "shared": one link for both ways. "directed": one
@@ -59,6 +61,9 @@ def load(
         check_size(flows=flows)
     if links is not None and links not in LINK_MODES:
         raise InputError(f"--links: {unknown('mode', str(links), LINK_MODES)}")
+    if demands_as not in ("weights", "caps"):
+        raise InputError(f"--demands-as: {unknown('choice', str(demands_as), ('weights', 'caps'))}")
+    caps = demands_as == "caps"
     shape = utility if utility is None or isinstance(utility, Utility) else read_utility(utility)
 
     if isinstance(input, str | os.PathLike) and not os.fspath(input).strip():
@@ -79,9 +84,12 @@ def load(
     with within(name):
         if isinstance(network, Topology):
             fill = None if capacity is None else _in_file_units(capacity, network)
-            problem = to_problem(network, capacity=fill, mode=links, flows=flows, seed=seed)
+            if caps:
+                network.demands = _as_caps(network, capacity)
+            problem = to_problem(network, capacity=fill, mode=links, flows=flows, seed=seed, caps=caps)
         else:
-            for flag, value in (("capacity", capacity), ("demands", demands), ("links", links)):
+            given = {"capacity": capacity, "demands": demands, "links": links, "demands-as": caps or None}
+            for flag, value in given.items():
                 if value is not None:
                     raise InputError(f"--{flag} is for topologies; this input has its own links and routes")
             problem = (
@@ -137,6 +145,23 @@ def _in_file_units(capacity: object, topology: Topology) -> float:
     if topology.unit is None and any(known) and not all(known):
         notify(f"the file's capacities have no unit: beside --capacity {capacity} they count as bit/s")
     return size / (topology.unit or 1.0)
+
+
+def _as_caps(topology: Topology, capacity: object) -> list[Demand]:
+    """The demands in the unit of the capacities. As weights, only their ratios matter."""
+    demands = topology.demands
+    if not demands:
+        raise InputError("--demands-as caps needs demands, and this topology has none; give --demands FILE")
+    unit = topology.unit or (1.0 if capacity is not None and quantity(capacity, "capacity")[1] else None)
+    if unit is None and any(demand.unit for demand in demands):
+        notify("the capacities have no unit: beside demands that have one, they count as bit/s")
+    if unit and not all(demand.unit for demand in demands):
+        words = "bit/s" if unit == 1 else f"units of {unit:g} bit/s"
+        notify(f"the demands have no unit: as caps they count in {words}, as the capacities do")
+    return [
+        demand._replace(volume=demand.volume * demand.unit / (unit or 1.0)) if demand.unit else demand
+        for demand in demands
+    ]
 
 
 def _shaped(old: Utilities, shape: Utility) -> Utilities:

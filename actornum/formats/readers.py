@@ -82,9 +82,9 @@ def read_demands(demands: Any, topology: Topology, naming: Naming = "shown") -> 
                 table = parse_json(text) if kind == "json" else parse_toml(text)
                 demands = table.get("demands", table)
             case "sndlib":
-                found = sndlib.from_native(text).demands
+                found = sndlib.from_native(text).with_unit()
             case "xml":
-                found = sndlib.from_xml(parse_xml(text)).demands
+                found = sndlib.from_xml(parse_xml(text)).with_unit()
             case "repetita":
                 found, naming = repetita.read_demands(text), "format"
             case "table":

@@ -7,7 +7,7 @@ from actornum.errors import InputError, quote, unknown
 from actornum.formats import attributes
 from actornum.formats.columns import Column, Columns
 from actornum.formats.names import Directory, Naming, are_whole, likeness, node_name, without_point
-from actornum.formats.quantities import amount_of, is_blank
+from actornum.formats.quantities import amount_of, is_blank, quantity
 from actornum.formats.text import fold, warn
 from actornum.problem.topology import Demand, Edge, Topology
 
@@ -21,6 +21,7 @@ class Listed(NamedTuple):
     origin: str
     target: str
     volume: float
+    unit: float | None = None  # as in a `Demand`
 
 
 def truth(value: object, what: str) -> bool:
@@ -117,7 +118,8 @@ def listed(place: str, origin: object, target: object, volume: object) -> Listed
         for role, value in (("source", origin), ("target", target), ("demand", volume)):
             if value is None:
                 raise InputError(f"the {role} is missing")
-        return Listed(place, node_name(origin), node_name(target), amount_of(volume, "demand"))
+        unit = 1.0 if isinstance(volume, str) and quantity(volume, "demand")[1] else None
+        return Listed(place, node_name(origin), node_name(target), amount_of(volume, "demand"), unit)
     except InputError as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -125,8 +127,11 @@ def listed(place: str, origin: object, target: object, volume: object) -> Listed
 def resolve(demands: list[Listed], topology: Topology, naming: Naming) -> list[Demand]:
     """Find each demand's nodes."""
     places: dict[str, str] = {}
-    for place, origin, target, _ in demands:
+    for place, origin, target, *_ in demands:
         places.setdefault(origin, place)
         places.setdefault(target, place)
     index = Directory(topology).find_all(places, naming) if demands else {}
-    return [Demand(index[demand.origin], index[demand.target], demand.volume) for demand in demands]
+    return [
+        Demand(index[demand.origin], index[demand.target], demand.volume, unit=demand.unit)
+        for demand in demands
+    ]

@@ -38,7 +38,10 @@ def read_demands(text: str) -> list[Listed]:
 
 
 def _demands(sections: dict[str, Rows]) -> list[Listed]:
-    return [listed(place, *map(row.get, ("src", "dest", "bw"))) for place, row in sections.get("DEMANDS", ())]
+    found = (
+        listed(place, *map(row.get, ("src", "dest", "bw"))) for place, row in sections.get("DEMANDS", ())
+    )
+    return [demand._replace(unit=demand.unit or KILOBIT) for demand in found]
 
 
 def _sections(text: str) -> dict[str, Rows]:

@@ -47,6 +47,11 @@ class Network:
     demands: list[Listed] = field(default_factory=list)
     paths: dict[int, tuple[str, list[str]]] = field(default_factory=dict)  # by demand: place, link ids
 
+    def with_unit(self) -> list[Listed]:
+        """The demands, which are in the file's unit."""
+        unit = bits_per_second(self.unit)
+        return [demand._replace(unit=demand.unit or unit) for demand in self.demands]
+
     def topology(self) -> Topology:
         builder = Builder(bits_per_second(self.unit))
         for place, node in self.nodes:
@@ -66,7 +71,7 @@ class Network:
         topology.maybe_directed = 2 * twins > len(topology.edges)
         if len({link.routing_cost for link in self.links} - {None}) > 1 and not self.paths:
             warn("the links' routing costs are not used: routes follow the hop count")
-        topology.demands = resolve(self.demands, topology, "format")
+        topology.demands = resolve(self.with_unit(), topology, "format")
         for number, (place, links) in self.paths.items():
             demand = topology.demands[number]
             with within(place):

@@ -40,31 +40,35 @@ def read_edges(sheet: Sheet) -> Topology:
 def read_demands(sheet: Sheet, is_node: IsNode) -> list[Listed]:
     """A row per demand, or a matrix with a row per origin and a column per target."""
     if sheet.header is None and (matrix := read_matrix(sheet, "demand", is_node)):
-        return [listed(*entry) for entry in matrix[0]]
+        return [listed(*entry)._replace(unit=1.0 if matrix[1] else None) for entry in matrix[0]]
     header = sheet.header or _implied_header(sheet, "demand", is_node)
-    volumes = _volumes(sheet.columns(header), header)
+    volumes, in_bits = _volumes(sheet.columns(header), header)
     sheet.report_skipped()
     pairs = [(row.place, *_ends(sheet, row)) for row in sheet.rows]
     if missing := [pair[0] for number, pair in enumerate(pairs) if number not in volumes]:
         if not volumes:
             raise InputError(f"{missing[0]}: the demand is missing")
         warn(f"{missing[0]}: the demand is missing; skipped {len(missing):,} of {len(pairs):,} rows like it")
-    return [listed(*pairs[number], volume) for number, volume in volumes.items()]
+    return [
+        listed(*pairs[number], volume)._replace(unit=1.0 if in_bits else None)
+        for number, volume in volumes.items()
+    ]
 
 
-def _volumes(table: Columns, header: Row) -> dict[int, float]:
+def _volumes(table: Columns, header: Row) -> tuple[dict[int, float], set[int]]:
+    """By row, and the rows in which a unit has put them in bit/s."""
     found = table.find((*DEMANDS, *OTHER_DEMANDS)) + table.named_by_unit(bits_per_second)
     others = [one for one in table.columns if one.cells and not one.heading.is_remark]
     if not found and [one.title for one in others] == ["0"]:  # as pandas calls a series without a name
         found = others
     if found:
-        volumes = table.rates(found[0], "demand")[0]
+        volumes = table.rates(found[0], "demand")
         table.report_unused(f"demands come from {quote(found[0].title)}")
         return volumes
     if others:
         refuse_near_miss(table, "demand")
         raise InputError(f"{header.place}: no column is called 'demand' among {listing(header.cells)}")
-    return dict.fromkeys(range(len(table.places)), 1.0)
+    return dict.fromkeys(range(len(table.places)), 1.0), set()
 
 
 def _ends(sheet: Sheet, row: Row) -> tuple[str, str]:

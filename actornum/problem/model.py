@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,7 +12,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from actornum.errors import InputError, quote, unknown
-from actornum.problem.utility import Floats, Ints, Utilities, Utility, log, read_only
+from actornum.problem.rate_bounds import bound_of_each, check_minimums
+from actornum.problem.utility import Floats, Ints, Real, Utilities, Utility, log, read_only
 
 # Beyond these, the squares and products in a Newton step leave the range of a float.
 LEAST_CAPACITY, MOST_CAPACITY = 1e-30, 1e30
@@ -32,6 +33,8 @@ class Problem:
     hops: Ints
     utilities: Utilities
     ends: Sequence[tuple[str, str]] | None = None  # the nodes that each link joins, where known
+    min_rate: Floats | None = None  # for each source, with 0 for none; None if no source has one
+    max_rate: Floats | None = None  # likewise, with infinity for none
 
     @classmethod
     def build(
@@ -39,8 +42,14 @@ class Problem:
         capacities: Mapping[str, float],
         routes: Mapping[str, Sequence[str]],
         utilities: Mapping[str, Utility] | None = None,
+        *,
+        min_rate: Any = None,
+        max_rate: Any = None,
     ) -> "Problem":
-        """A problem from link id → capacity and source id → link ids. A missing utility is log."""
+        """A problem from link id → capacity and source id → link ids. A missing utility is log.
+
+        `min_rate` and `max_rate` are as in `with_bounds`.
+        """
         utilities = {} if utilities is None else utilities
         _check_table("capacities", capacities, numbers.Real, "a number")
         _check_table("routes", routes, Collection, "a list of link ids")
@@ -60,7 +69,18 @@ class Problem:
             starts=np.cumsum([0, *map(len, routes.values())], dtype=np.intp),
             hops=np.array([index[link] for route in routes.values() for link in route], dtype=np.intp),
             utilities=Utilities.of([utilities.get(source) or log() for source in routes]),
+            min_rate=min_rate,
+            max_rate=max_rate,
         )
+
+    def with_bounds(self, *, min_rate: Any = None, max_rate: Any = None) -> "Problem":
+        """This problem with bounds on the rates. A bound that is not given stays as it is.
+
+        Each is a dictionary by source id, one number for all sources, or a number for each.
+        """
+        given = {"min_rate": min_rate, "max_rate": max_rate}
+        given = {name: bound for name, bound in given.items() if bound is not None}
+        return replace(self, **given) if given else self
 
     def __post_init__(self) -> None:
         # Matrices are worked out from these once, so a later change would be half seen.
@@ -90,22 +110,44 @@ class Problem:
         if self.utilities.custom:
             bottlenecks = np.minimum.reduceat(self.capacity[self.hops], self.starts[:-1])
             self.utilities.check(self.sources, bottlenecks)
+        for name in ("min_rate", "max_rate"):
+            object.__setattr__(self, name, bound_of_each(name, getattr(self, name), self.sources))
+        if self.min_rate is not None:
+            check_minimums(self)
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.sources)} sources, {len(self.links)} links>"
+
+    @property
+    def bounded(self) -> bool:
+        """Whether any source has a `min_rate` or a `max_rate`."""
+        return self.min_rate is not None or self.max_rate is not None
+
+    @property
+    def bounds(self) -> tuple[Real, Real]:
+        """`min_rate` and `max_rate`, with 0 and infinity in place of None."""
+        return (
+            0.0 if self.min_rate is None else self.min_rate,
+            np.inf if self.max_rate is None else self.max_rate,
+        )
 
     @cached_property
     def routes(self) -> Any:
         """R', sparse, with a row per source: `routes @ prices` gives the price of each route."""
         shape = (len(self.sources), len(self.links))
-        matrix = sparse.csr_array((np.ones(len(self.hops)), self.hops, self.starts), shape=shape, copy=True)
+        places = (
+            each.astype(np.int32 if len(self.hops) < 2**31 else np.intp) for each in (self.hops, self.starts)
+        )
+        matrix = sparse.csr_array((np.ones(len(self.hops)), *places), shape=shape)
         matrix.sum_duplicates()
         return _frozen(matrix)
 
     @cached_property
     def routing(self) -> Any:
         """R of equation (1), sparse, with a row per link: `routing @ rates` gives the loads."""
-        return _frozen(self.routes.T.tocsr())
+        matrix = self.routes.T.tocsr()
+        matrix.data = self.routes.data  # all ones
+        return _frozen(matrix)
 
     def route(self, source: int) -> list[str]:
         """The ids of the links that a source uses, in path order."""
@@ -143,6 +185,8 @@ class Problem:
             hops=hops,
             utilities=self.utilities.take(sources),
             ends=None if self.ends is None else [self.ends[link] for link in used.tolist()],
+            min_rate=None if self.min_rate is None else self.min_rate[sources],
+            max_rate=None if self.max_rate is None else self.max_rate[sources],
         )
 
 

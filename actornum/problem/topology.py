@@ -37,6 +37,7 @@ class Demand(NamedTuple):
     target: int
     volume: float
     path: tuple[int, ...] | None = None
+    unit: float | None = None  # bit/s per unit of the volume, where the file or its format says
 
 
 @dataclass

@@ -23,8 +23,12 @@ def to_problem(
     mode: str | None = None,
     flows: int | None = None,
     seed: int = 0,
+    caps: bool = False,
 ) -> Problem:
-    """One source per ordered pair, with log utility weighted by demand over mean demand."""
+    """One source per ordered pair, with log utility weighted by demand over mean demand.
+
+    With `caps` the weights are 1, and each demand is its source's `max_rate`.
+    """
     links = make_links(topology, mode, capacity)
     if topology.demands:
         origins, targets, volumes = _listed_pairs(topology.demands, links.arcs, flows, seed)
@@ -52,8 +56,9 @@ def to_problem(
         sources=source_ids,
         starts=np.concatenate(([0], np.cumsum(counts))),
         hops=hops,
-        utilities=Utilities.weighted(volumes / volumes.mean()),
+        utilities=Utilities.weighted(np.ones(len(volumes)) if caps else volumes / volumes.mean()),
         ends=links.ends,
+        max_rate=volumes if caps else None,
     )
 
 
@@ -124,7 +129,7 @@ def _fixed_routes(demands: list[Demand], links: Links, names: list[str]) -> dict
     arcs = zip(links.arcs.tail.tolist(), links.arcs.head.tolist(), strict=True)
     link_of = dict(zip(arcs, links.of_arc.tolist(), strict=True))
     routes: dict[tuple[int, int], Ints] = {}
-    for origin, target, volume, path in demands:
+    for origin, target, volume, path, _ in demands:
         if path and volume > 0 and (origin, target) not in routes:
             if not all(arc in link_of for arc in pairwise(path)):
                 pair = f"from {quote(names[origin])} to {quote(names[target])}"

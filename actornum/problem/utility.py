@@ -5,6 +5,7 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -47,6 +48,10 @@ class Utility(ABC):
     def demand(self, price: Real) -> Real:
         """The s ≥ 0 that maximises U(s) − price·s, for a price above zero."""
         return numerics.find_demand(self.slope, float(price))
+
+    def inverse_curvature(self, rate: Real) -> Real:
+        """1/|U''(s)|: how much the demand falls for each unit of price."""
+        return -1 / self.curvature(rate)
 
     def gain(self, rate: Real, other: Real) -> Real:
         """U(other) − U(rate)."""
@@ -128,6 +133,22 @@ class Power(Utility):
         return np.maximum(1.0, ((self.alpha + 1) / 3) ** 2)
 
 
+class _Log(Power):
+    """The same values in fewer operations, where alpha is 1 and there is no shift."""
+
+    def value(self, rate: Real) -> Real:
+        return self.weight * np.log(rate)
+
+    def slope(self, rate: Real) -> Real:
+        return self.weight / rate
+
+    def inverse_curvature(self, rate: Real) -> Real:
+        return rate * rate / self.weight
+
+    def demand(self, price: Real) -> Real:
+        return self.weight / price
+
+
 def log(weight: float = 1.0) -> Power:
     """weight·log s: proportional fairness."""
     return Power(_positive("weight", weight))
@@ -189,6 +210,14 @@ class Utilities(Utility):
         return self.custom.get(source) or Power(
             float(family.weight[source]), float(family.alpha[source]), float(family.shift[source])
         )
+
+    @cached_property
+    def quickest(self) -> Utility:
+        """These formulas at their least cost. Most problems have log utilities throughout."""
+        family = self.family
+        if self.custom or (family.alpha != 1).any() or family.shift.any():
+            return self if self.custom else family
+        return _Log(family.weight)
 
     def take(self, sources: Ints) -> "Utilities":
         family = self.family

@@ -10,6 +10,18 @@ from actornum.network import Delay
 from actornum.network.durations import Distribution
 
 
+def prompt(network: ArrayNetwork, phase: str) -> bool:
+    """Whether every best-effort message of this phase arrives in time."""
+    return not (loss(network.conditions.faults, phase) or _long_delays(network, phase))
+
+
+def _long_delays(network: ArrayNetwork, phase: str) -> list[Distribution]:
+    """The phase's delays, if together they can make a message late."""
+    faults, timeout = network.conditions.faults, network.conditions.timing.timeout
+    delays = [Distribution.parse(f.by) for f in faults if isinstance(f, Delay) and f.covers(phase)]
+    return delays if sum(delay.longest for delay in delays) > timeout else []
+
+
 class Channels:
     """One direction of a phase's rounds: to the sources or to the links, as `side` says.
 
@@ -24,9 +36,7 @@ class Channels:
         self.missed = 0
         self._network, self._matrix, self._hops = network, network.matrices[side], network.hops[phase]
         self._loss = loss(faults, phase)
-        self._delays = [Distribution.parse(f.by) for f in faults if isinstance(f, Delay) and f.covers(phase)]
-        if sum(delay.longest for delay in self._delays) <= self._timeout:
-            self._delays = []
+        self._delays = _long_delays(network, phase)
         self._exact = not (self._loss or self._delays or each)
         self._senders = network.transposed(side) if each else self._matrix.indices
         self._parts = None if self._exact else np.repeat(network.labels[side], network.degrees[side])

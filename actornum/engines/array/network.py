@@ -9,13 +9,14 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
+from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
 from actornum.engines.array.faults import loss
+from actornum.engines.array.trees import trees
 from actornum.engines.interface import Conditions, Cost
 from actornum.network import Truncate
 from actornum.problem import Problem
@@ -24,6 +25,7 @@ from actornum.protocols.spanning_tree import ELECT, SYNC, election_hops
 from actornum.runtime.seeds import stream
 
 SOURCES, LINKS = 0, 1
+_MANY = 50_000  # channels from which it pays to leave some out
 _TURN = 0.05  # seconds between turns of the event loop, which let Ctrl-C and other tasks in
 
 
@@ -36,7 +38,9 @@ class ArrayNetwork:
         self.used = np.flatnonzero(np.diff(problem.routing.indptr))
         self.matrices = _without_unused(problem, self.used)
         self.degrees = [np.diff(matrix.indptr) for matrix in self.matrices]
-        self.labels, self.heights = _trees(self.matrices, [problem.links[i] for i in self.used.tolist()])
+        self.labels, self.heights = trees(
+            self.matrices, list(compress(problem.links, np.diff(problem.routing.indptr).tolist()))
+        )
         self.count = len(self.heights)
         self.sizes = np.bincount(np.concatenate(self.labels))
         self._edges = np.bincount(self.labels[SOURCES], self.degrees[SOURCES]).astype(np.intp)
@@ -70,6 +74,18 @@ class ArrayNetwork:
         if side not in self._transposed:
             self._transposed[side] = np.argsort(self.matrices[1 - side].indices, kind="stable")
         return self._transposed[side]
+
+    def extreme(self, side: int, ufunc: np.ufunc, values: Any) -> Any:
+        """For each actor of this side, the least or the largest of its neighbours' values."""
+        matrix = self.matrices[side]
+        if matrix.nnz > _MANY:
+            # Often most senders have the one value that cannot win.
+            idle = values.max() if ufunc is np.minimum else values.min()
+            if len(senders := np.flatnonzero(values != idle)) < len(values) / 3:
+                rows, result = self.matrices[1 - side][senders], np.full(matrix.shape[0], idle)
+                ufunc.at(result, rows.indices, np.repeat(values[senders], np.diff(rows.indptr)))
+                return result
+        return ufunc.reduceat(values.take(matrix.indices), matrix.indptr[:-1])
 
     def fold(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> Any:
         """The sum or the maximum of the sources' and the links' terms, by part."""
@@ -150,31 +166,3 @@ def _without_unused(problem: Problem, used: Ints) -> tuple[Any, Any]:
         sparse.csr_array((routes.data, places[routes.indices], routes.indptr), shape=shape),
         sparse.csr_array((routing.data, routing.indices, starts), shape=shape[::-1]),
     )
-
-
-def _trees(matrices: tuple[Any, Any], links: list[str]) -> tuple[list[Ints], Ints]:
-    """Each actor's part, and the height of each part's tree: breadth first from its least link id."""
-    routes, routing = matrices
-    sources, size = routes.shape[0], sum(routes.shape)
-
-    def graph(roots: list[int]) -> Any:
-        """Sources, then links, then one more node that leads to the roots."""
-        ends = np.concatenate(
-            (routes.indices + sources, routing.indices, roots), dtype=np.int32, casting="unsafe"
-        )
-        starts = np.concatenate((routes.indptr, routing.indptr[1:] + routes.nnz, [len(ends)]), dtype=np.int32)
-        return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(size + 1, size + 1))
-
-    labels = csgraph.connected_components(graph([]), connection="strong")[1][:size]
-    labels = np.unique(labels, return_inverse=True)[1]
-    least: dict[int, tuple[str, int]] = {}
-    for node, (label, link) in enumerate(zip(labels[sources:].tolist(), links, strict=True), sources):
-        if label not in least or link < least[label][0]:
-            least[label] = link, node
-    order, parents = csgraph.breadth_first_order(graph([node for _, node in least.values()]), size)
-    deepest = np.zeros(len(least), dtype=np.intp)
-    np.maximum.at(deepest, labels[order[1:]], np.arange(1, size + 1))
-    nodes, heights = order[deepest], np.zeros(len(least), dtype=np.intp)
-    while len(nodes := parents[nodes][parents[nodes] != size]):
-        heights[labels[nodes]] += 1
-    return np.split(labels, [sources]), heights

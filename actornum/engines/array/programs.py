@@ -1,11 +1,13 @@
 """`solve` on arrays: one source program for all sources and one link program for all links, in lock step."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from actornum.engines.array.channels import Channels
 from actornum.engines.array.network import LINKS, SOURCES, ArrayNetwork
+from actornum.engines.array.offers import OfferRounds
 from actornum.engines.array.sums import GossipSums, TreeSums
 from actornum.engines.history import Entry
 from actornum.engines.incumbent import Incumbent, worth_keeping
@@ -13,17 +15,25 @@ from actornum.engines.interface import Conditions
 from actornum.methods.solver import requests
 from actornum.methods.solver.actor import DUAL, SETUP
 from actornum.methods.solver.misuse import InStep, driver_of
-from actornum.methods.solver.programs import Method, SolverOptions
+from actornum.methods.solver.programs import Method, SolverOptions, make_link, make_source
 from actornum.methods.solver.requests import Request, Values
 from actornum.problem import Problem
 
 
 async def run(
-    problem: Problem, method: Method, options: SolverOptions, conditions: Conditions, incumbent: Incumbent
+    problem: Problem,
+    method: Method,
+    options: SolverOptions,
+    conditions: Conditions,
+    incumbent: Incumbent,
+    start: Mapping[str, float] | None = None,
 ) -> None:
     network = ArrayNetwork(problem, conditions, conditions.seed, incumbent.cost)
-    source = method.source(options, network.degrees[SOURCES], problem.utilities)
-    link = method.link(options, network.degrees[LINKS], problem.capacity[network.used])
+    source = make_source(
+        method, options, network.degrees[SOURCES], problem.utilities.quickest, problem.bounds
+    )
+    prices = np.array([start.get(link, np.nan) for link in problem.links])[network.used] if start else np.nan
+    link = make_link(method, options, network.degrees[LINKS], problem.capacity[network.used], prices)
     lock_step, calls, drivers = _LockStep(network, method.name, options, incumbent), InStep(), []
     try:
         for program in (source, link):
@@ -49,6 +59,7 @@ class _LockStep:
         self.alive = network.talking
         self.best = np.full(network.count, np.inf)
         self.checks = 0
+        self.offers: OfferRounds | None = None
         self.last_heard: tuple[Any, ...] = ()  # the replies and the prices, as last acknowledged
         network.elect()
         self.sums = GossipSums(network) if options.gossip else TreeSums(network)
@@ -62,6 +73,9 @@ class _LockStep:
                 return self.deliver(tell, hear, SOURCES), None
             case requests.Reply() as reply, requests.Lead() as lead:
                 return await self.iterate(reply, lead)
+            case requests.Respond() as respond, requests.Offer() as first:
+                self.offers = self.offers or OfferRounds(network, first)
+                return await self.offers.perform(respond, first)
             case requests.Reduce() as one, requests.Reduce() as other:
                 agreed = await self.sums.agree(one, other)
                 sources, links = (tuple(network.spread(side, each) for each in agreed) for side in (0, 1))
@@ -86,9 +100,7 @@ class _LockStep:
         for value, fold in zip(tell.values, hear.folds, strict=True):
             values = network.each(1 - side, value)
             ufunc = np.minimum if fold is min else np.maximum
-            heard.append(
-                matrix @ values if fold is sum else ufunc.reduceat(values[matrix.indices], matrix.indptr[:-1])
-            )
+            heard.append(matrix @ values if fold is sum else network.extreme(side, ufunc, values))
         return tuple(heard)
 
     async def iterate(self, reply: requests.Reply, lead: requests.Lead) -> tuple[Any, Any]:
@@ -116,7 +128,7 @@ class _LockStep:
 
     def keep(self, rates: Any, check: requests.Checkpoint) -> None:
         """As `lab.solve.on_actors` does, for all parts at once."""
-        network, incumbent, alive, target = self.network, self.incumbent, self.alive, self.target
+        network, incumbent, alive, target = self.network, self.incumbent, self.network.talking, self.target
         gap, steps, iterations, diverged, last = (
             network.by_part(LINKS, each)
             for each in (check.gap, check.steps, check.iterations, check.diverged, check.last)
@@ -137,5 +149,5 @@ class _LockStep:
         rounds = (int(np.max(sum(network.hops.values()))) + 1) // 2
         incumbent.checked(self.checks, Entry(int(iterations[alive].max()), rounds, float(gap[alive].max())))
         self.checks += 1
-        self.alive = alive & ~last
-        network.let_talk(self.alive)
+        self.alive = self.alive & ~(alive & last)
+        network.let_talk(alive & ~last)

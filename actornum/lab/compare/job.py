@@ -1,6 +1,7 @@
 """`compare`, and the runs that it hands to the workers."""
 
 import os
+import warnings
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from typing import Any, NamedTuple
@@ -8,7 +9,7 @@ from typing import Any, NamedTuple
 import msgspec
 
 from actornum import formats
-from actornum.errors import InputError, quote
+from actornum.errors import InputError, InputWarning, quote
 from actornum.lab import saving
 from actornum.lab.compare.result import Comparison, Row
 from actornum.lab.compare.settings import STUDY, CompareSettings
@@ -43,6 +44,7 @@ class Entrant(NamedTuple):
 ENTRANTS = (
     Entrant(METHODS["newton"]),
     Entrant(METHODS["newton-cg"]),
+    Entrant(METHODS["splitting"]),
     *(
         Entrant(METHODS[name], stepsize)
         for name in ("subgradient", "diagonal")
@@ -78,7 +80,7 @@ def compare(
     with plugins.using(settings.pop("plugin", None)):
         own = _own_methods(methods)
         problem, chosen, name = scenario.prepare(CompareSettings, input, settings, RunSettings)
-    entrants = [*ENTRANTS, *map(Entrant, own)]
+    entrants = _able([*ENTRANTS, *map(Entrant, own)], problem)
     given = [key for key in STUDY if getattr(chosen, key) is not None]
     if study := input is None or (bool(given) and _names_no_input(input)):
         chosen = msgspec.structs.replace(chosen, **{key: STUDY[key] for key in STUDY if key not in given})
@@ -138,7 +140,9 @@ def draw_networks(settings: CompareSettings) -> list[tuple[str, Problem]]:
         links, sources = random.poisson([study["mean_links"], study["mean_sources"]]).clip(1)
         seed = random.integers(10**6)
         spec = f"bernoulli:links={links},sources={sources},density={study['density']},seed={seed}"
-        keywords = {key: getattr(settings, key) for key in ("capacity", "flows", "utility", "seed")}
+        keywords = {
+            key: getattr(settings, key) for key in ("capacity", "flows", "utility", "seed", "demands_as")
+        }
         networks.append((spec, formats.load(spec, **keywords)))
     return networks
 
@@ -176,6 +180,17 @@ def _job(task: Task, stepsize: float | str | None, cap: int) -> SolveJob:
     shared["max_iterations"] = cap
     settings = SolveSettings(**shared, method=task.entrant.method, stepsize=stepsize, no_refine=True)
     return SolveJob(scenario.Prepared(task.problem, settings, f"network {task.network}"))
+
+
+def _able(entrants: list[Entrant], problem: Problem) -> list[Entrant]:
+    """Those that can honour the problem's bounds, if it has any."""
+    unable = [entrant for entrant in entrants if problem.bounded and not entrant.method.bounds]
+    if unable:
+        names = ", ".join(entrant.name for entrant in unable)
+        warnings.warn(
+            f"left out {names}, which cannot honour a min_rate or a max_rate", InputWarning, stacklevel=3
+        )
+    return [entrant for entrant in entrants if entrant not in unable]
 
 
 def _own_methods(methods: Sequence[Method]) -> list[Method]:

@@ -39,10 +39,10 @@ def _race(run: Run, stepsizes: Iterable[float], cap: int) -> list[tuple[float, A
 
 def stable_limit(problem: Problem, *, scaled: bool) -> float:
     """2 over the largest eigenvalue of the dual Hessian on the full links, at the optimum."""
-    rates = np.array(list(solve(problem).rates.values()))
+    rates = np.array(list(solve(problem, method="newton-cg").rates.values()))
     loads = problem.routing @ rates / problem.capacity
     full = problem.routing[np.flatnonzero(loads >= 0.99 * loads.max())]
-    inverse = -1 / problem.utilities.curvature(rates)
+    inverse = -1 / problem.utilities.curvature(np.maximum(rates, 1e-30 * rates.max()))
     diagonal = full @ inverse if scaled else 1.0
     vector, largest = np.ones(full.shape[0]), 1.0
     for _ in range(100):  # the power method

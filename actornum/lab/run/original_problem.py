@@ -31,7 +31,7 @@ class Original:
     async def solve(self) -> None:
         """On a network of its own, with no fault. Nothing of it reaches the actors of the run."""
         calm = conditions_of(Networked())
-        await programs.run(self._part, METHODS["newton-cg"], _OPTIONS, calm, self._best)
+        await programs.run(self._part, METHODS["auto"], _OPTIONS, calm, self._best)
         part, best = self._part, self._best
         best.rates = (
             best.rates / max(float(np.max(part.routing @ best.rates / part.capacity)), 1.0) * (1 - ROUNDING)

@@ -41,6 +41,9 @@ class Input(Settings, frozen=True, kw_only=True):
         None
     )
     demands: Annotated[Any, about("A table of demands, in place of the topology's own.", "FILE")] = None
+    demands_as: Annotated[
+        Literal["weights", "caps"], about("What a demand is: its source's weight, or its max_rate.")
+    ] = "weights"
     flows: Annotated[Count | None, about("Keep a sample of this many sources.", "N")] = None
     utility: Annotated[Any, about("log, alpha-fair:ALPHA or log1p:SCALE, times each weight.", "SPEC")] = None
     links: Annotated[

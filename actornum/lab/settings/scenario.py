@@ -65,8 +65,9 @@ def read(path: str | os.PathLike[str]) -> Scenario | None:
             source = formats.from_document(table.pop("problem"))
         elif not isinstance(source := table.pop("input", BUILT_IN), str):
             raise InputError(f"input must be a file or a name in quotes, not {quote(source)}")
-        if isinstance(table.get("demands"), str):
-            table["demands"] = str(folder / table["demands"])
+        for key in ("demands", "start"):
+            if isinstance(table.get(key), str):
+                table[key] = str(folder / table[key])
         digest, grid = table.pop("digest", None), table.pop("grid", None)
         return Scenario(
             beside(folder, source), table, digest, grid, "0.1.0" if format_ == 1 and digest else None

@@ -56,7 +56,7 @@ def to_table(settings: msgspec.Struct) -> dict[str, Any]:
             return [plain(item) for item in value]
         if isinstance(value, os.PathLike):
             return os.fspath(value)
-        return value if isinstance(value, str | int | float | None) else plugins.name_of(value)
+        return value if isinstance(value, str | int | float | dict | None) else plugins.name_of(value)
 
     return {name: plain(value) for name, value in msgspec.structs.asdict(settings).items()}
 

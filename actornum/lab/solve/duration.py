@@ -4,7 +4,14 @@ from actornum.lab.solve.settings import Solving
 from actornum.problem import Problem
 
 # The messages that a source–link pair typically costs.
-_TRAFFIC = {"newton-cg": 500, "newton": 10_000, "diagonal": 1500, "subgradient": 60_000}
+_TRAFFIC = {
+    "auto": 400,
+    "splitting": 300,
+    "newton-cg": 500,
+    "newton": 10_000,
+    "diagonal": 1500,
+    "subgradient": 60_000,
+}
 _GOSSIP_TRAFFIC = 50_000
 _A_SECOND = 170_000  # messages that the actors move
 

@@ -23,7 +23,8 @@ from actornum.lab.solve import on_actors
 from actornum.lab.solve.duration import seconds_on_actors
 from actornum.lab.solve.result import Answer, judge
 from actornum.lab.solve.settings import SolveSettings
-from actornum.methods.solver import Method
+from actornum.lab.solve.start import with_start_prices
+from actornum.methods.solver import METHODS, Method
 from actornum.methods.solver.actor import GOSSIP_ERROR, PHASES
 from actornum.methods.solver.programs import MethodError, SolverOptions
 from actornum.problem import Problem
@@ -58,6 +59,8 @@ async def solve_async(
 
 
 def _job(input: Any, out: Folder | None, progress: Watcher | None, settings: dict[str, Any]) -> "SolveJob":
+    if settings.get("start") is not None:
+        settings.setdefault("start_prices", {})  # in place of any that a scenario has
     prepared = prepare(SolveSettings, input, settings, RunSettings)
     job = SolveJob(prepared, out, progress)
     problem, chosen, method = job.problem, job.settings, job.method.name
@@ -77,16 +80,22 @@ class SolveJob(Job[SolveSettings, Answer]):
         progress: Watcher | None = None,
     ) -> None:
         problem, settings, _ = prepared
-        if settings.stepsize is not None and settings.method in ("newton", "newton-cg"):
-            raise InputError(f"stepsize is for subgradient and diagonal; {settings.method} needs none")
-        super().__init__(prepared, conditions_of(settings), out, progress)
+        self.method: Method = plugins.lookup(plugins.METHOD, settings.method)
+        _check_method(self.method, problem, settings)
+        settings = with_start_prices(settings, problem)
+        super().__init__(prepared._replace(settings=settings), conditions_of(settings), out, progress)
         gossip = settings.aggregate == "gossip"
         # Gossip's sums are not exact, so the actors then aim a little lower.
         aim = settings.gap * (1 - 3 * GOSSIP_ERROR * gossip)
         self._options = SolverOptions(
-            aim, settings.max_iterations, settings.stepsize, not settings.no_refine, gossip
+            aim,
+            settings.max_iterations,
+            settings.stepsize,
+            not settings.no_refine,
+            gossip,
+            problem.bounded,
+            bool(settings.start_prices),
         )
-        self.method: Method = plugins.lookup(plugins.METHOD, settings.method)
         self._costs: list[Cost] = []  # of each part, on actors
         self._incumbent = Incumbent.start(problem)
         self._incumbent.progress = self._on_check
@@ -101,11 +110,20 @@ class SolveJob(Job[SolveSettings, Answer]):
             raise
 
     async def on_arrays(self) -> None:
-        await array.run(self.problem, self.method, self._options, self.conditions, self._incumbent)
+        await array.run(
+            self.problem,
+            self.method,
+            self._options,
+            self.conditions,
+            self._incumbent,
+            self.settings.start_prices,
+        )
 
     def parts(self) -> Iterable[Part]:
         timing = self.conditions.timing
-        for part in on_actors.parts(self.problem, self.method, self._options, timing, self._incumbent):
+        for part in on_actors.parts(
+            self.problem, self.method, self._options, timing, self._incumbent, self.settings.start_prices
+        ):
             self._costs.append(part.cost)
             yield part
 
@@ -121,7 +139,9 @@ class SolveJob(Job[SolveSettings, Answer]):
                 status=status,
                 reason=reason,
                 method=self.method.name,
-                utility=float(problem.utilities.value(np.maximum(rates, 1e-300)).sum()),  # U(0) may raise
+                utility=float(
+                    problem.utilities.quickest.value(np.maximum(rates, 1e-300)).sum()
+                ),  # U(0) may raise
                 gap=gap,
                 overload=incumbent.overload,
                 iterations={"primal": incumbent.steps, "dual": cost.rounds["dual"]},
@@ -143,12 +163,28 @@ class SolveJob(Job[SolveSettings, Answer]):
         self.progress(Progress(iterations, gap))
 
 
+def _check_method(method: Method, problem: Problem, settings: SolveSettings) -> None:
+    """Refuse what the method would pass over in silence."""
+    built_in = METHODS.get(method.name) is method
+    if settings.stepsize is not None and built_in and method.name not in ("subgradient", "diagonal"):
+        raise InputError(f"stepsize is for subgradient and diagonal; {method.name} needs none")
+    needs = {
+        "bounds": (problem.bounded, "honour a min_rate or a max_rate"),
+        "warm": (settings.start is not None or settings.start_prices, "start from an earlier answer"),
+    }
+    for ability, (needed, words) in needs.items():
+        if needed and not getattr(method, ability):
+            able = ", ".join(name for name, other in METHODS.items() if getattr(other, ability))
+            own = "" if built_in else f". If yours can, give its Method {ability}=True"
+            raise InputError(f"the method {method.name} cannot {words}; these can: {able}{own}")
+
+
 def _check_range(problem: Problem, shares: Any) -> None:
     """Refuse utilities whose prices a float could not hold."""
     with np.errstate(all="ignore"):
-        slopes = problem.utilities.slope(shares)
-        sizes = np.array([slopes * shares, slopes, -problem.utilities.curvature(shares)])
-    if not (fits := ((sizes > 1e-280) & (sizes < 1e280)).all(axis=0)).all():
+        slopes = problem.utilities.quickest.slope(shares)
+        sizes = np.array([slopes * shares, slopes, -problem.utilities.quickest.curvature(shares)])
+    if not (fits := ((sizes > 1e-280) & (sizes < 1e280)).all(axis=0) | (shares == 0)).all():
         source = int(fits.argmin())
         raise InputError(
             f"source {quote(problem.sources[source])}: near rate {shares[source]:.3g} the slope of its "

@@ -1,7 +1,7 @@
 """`solve` on actors: their reports, put together into the best answer so far."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from actornum.engines.history import Entry
@@ -17,12 +17,17 @@ from actornum.protocols.acknowledgements import Timing
 
 
 def parts(
-    problem: Problem, method: Method, options: SolverOptions, timing: Timing, incumbent: Incumbent
+    problem: Problem,
+    method: Method,
+    options: SolverOptions,
+    timing: Timing,
+    incumbent: Incumbent,
+    start: Mapping[str, float] | None = None,
 ) -> Iterator[Part]:
     places = {source_address(id_): (incumbent.rates, i) for i, id_ in enumerate(problem.sources)}
     places |= {link_address(id_): (incumbent.prices, i) for i, id_ in enumerate(problem.links)}
     for part in problem.parts():
-        actors = make_actors(part, method, options, timing)
+        actors = make_actors(part, method, options, timing, start)
         yield Part(actors, _Collector(len(actors), places, options.gap, incumbent).note, Cost())
 
 

@@ -66,13 +66,30 @@ def feasible(problem: Problem, rates: Floats, target: float) -> Floats:
 
     The margin covers adding up a load in another order, unless that would cost a hundredth of the gap.
     """
-    rates = np.nan_to_num(np.maximum(rates, 0.0), posinf=0.0)
+    low, high = problem.bounds
+    rates = np.clip(np.nan_to_num(rates, posinf=0.0), low, high)
     margin = np.minimum(np.diff(problem.routing.indptr) * _EPSILON, target / 100) + 2 * _EPSILON
     limit = problem.capacity * (1 - margin)
+    if problem.min_rate is not None:
+        reserved = problem.routing @ low
+        room = np.maximum(limit * (1 - margin) - reserved, 0.0)
+        extra = problem.routing @ (rates - low)
+        rates = np.minimum(
+            low + (rates - low) * _least(problem, np.where(extra > room, room / extra, 1.0)), high
+        )
+        # Minimums may fill a link to the last digit. They give way only if rounding would overload it.
+        limit, margin = problem.capacity, np.full(len(limit), _EPSILON)
     while ((load := problem.routing @ rates) > limit).any():
-        factors = np.where(load > limit, limit / load * (1 - margin), 1.0)
-        rates = rates * np.minimum.reduceat(factors[problem.hops], problem.starts[:-1])
+        rates = rates * _least(problem, np.where(load > limit, limit / load * (1 - margin), 1.0))
     return rates
+
+
+def _least(problem: Problem, factors: Floats) -> Floats:
+    """The least on each route, of factors that are at most 1."""
+    links, least = np.flatnonzero(factors < 1), np.ones(len(problem.sources))
+    rows = problem.routing[links]
+    np.minimum.at(least, rows.indices, np.repeat(factors[links], np.diff(rows.indptr)))
+    return least
 
 
 def judge(

@@ -35,10 +35,10 @@ class SolveSettings(Solving, frozen=True, kw_only=True):
     method: Annotated[
         Any,
         about(
-            "Ours, the paper's, one of its two first-order rivals, or a plugin's.",
+            "Ours, the paper's, its rivals, or a plugin's. auto is splitting, backed by newton-cg.",
             "|".join([*METHODS, "NAME"]),
         ),
-    ] = "newton-cg"
+    ] = "auto"
     stepsize: Annotated[
         Any,
         about(
@@ -48,8 +48,11 @@ class SolveSettings(Solving, frozen=True, kw_only=True):
         ),
     ] = None
     no_refine: Annotated[
-        bool, about("Stop newton-cg at the gap, though sources with little say in it may not have settled.")
+        bool, about("Stop at the gap, though sources with little say in it may not have settled.")
     ] = False
+
+    start: Annotated[Any, about("Begin from the prices of this earlier answer, matched by id.", "DIR")] = None
+    start_prices: Annotated[Any, about("Those prices, kept for a replay.", flag=False)] = None
 
     def __post_init__(self) -> None:
         Solving.__post_init__(self)

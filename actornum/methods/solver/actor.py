@@ -5,7 +5,7 @@ serves the same request again and hears what it heard before, and the program go
 """
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ import numpy as np
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
 from actornum.methods.solver import requests
 from actornum.methods.solver.misuse import driver_of
-from actornum.methods.solver.programs import Method, Program, SolverOptions, Source
+from actornum.methods.solver.programs import Method, Program, SolverOptions, Source, make_link, make_source
 from actornum.methods.solver.requests import Driver, Fold, Request, Values
 from actornum.problem import Problem
 from actornum.protocols.acknowledgements import Timing
@@ -67,6 +67,7 @@ class ProgramActor(SpanningTreeActor):
         self._last_heard: dict[str, Numbers] = {}
         self._driver: Driver | None = None
         self._request: Request | None = None
+        self._offered: tuple[int, Any] = -1, None  # a step, and the state whose offer it told
 
     async def run(self) -> None:
         with np.errstate(all="ignore"):  # an infinity or a NaN ends up in the gap, where it is judged
@@ -102,6 +103,10 @@ class ProgramActor(SpanningTreeActor):
                 result = await self._lead(request)
             case requests.Reply():
                 result = await self._reply(request)
+            case requests.Offer():
+                result = await self._offer(request)
+            case requests.Respond():
+                result = await self._respond(request)
         self.next_step()
         return result
 
@@ -136,6 +141,44 @@ class ProgramActor(SpanningTreeActor):
         self.tell(DUAL, _plain(request.reply(price)))
         return price, done
 
+    async def _offer(self, request: requests.Offer) -> object:
+        state, done = request.state, 0
+        if self._last_heard:
+            state = _advanced(state, self._last_heard.values())
+        if request.count > 0:
+            rounds, spoken = Rounds(self, DUAL, dict(self._last_heard), leads=True), False
+            await self.schedule(rounds, int(request.count))
+            while True:
+                more = await rounds.turn()
+                if spoken:
+                    state = _advanced(state, rounds.heard.values())
+                if not more:
+                    break
+                rounds.say(_plain(state.offer))
+                spoken = True
+            done = rounds.done
+        if self.step != self._offered[0]:  # after a crash, it must stand by what it has told
+            self._offered = self.step, state
+        state = self._offered[1]
+        offer = self.tell(DUAL, _plain(state.offer))
+        replies = await self.hear(DUAL)
+        self._last_heard = {source: reply + offer for source, reply in replies.items()}
+        return state, _fold(replies.values())[0], done
+
+    async def _respond(self, request: requests.Respond) -> object:
+        done = 0
+        if request.count > 0:
+            rounds = Rounds(self, DUAL, dict(self._last_heard), leads=False)
+            await self.schedule(rounds, int(request.count))
+            while await rounds.turn():
+                reply = _plain(request.reply(*_fold(rounds.heard.values())))
+                rounds.say_each(reply + rounds.heard[link] for link in self.neighbours)
+            done = rounds.done
+        self._last_heard = await self.hear(DUAL)
+        offers = _fold(self._last_heard.values())
+        self.tell(DUAL, _plain(request.reply(*offers)))
+        return offers[0], done
+
     async def _agree(self, sums: Numbers, maxima: Numbers) -> Numbers:
         if not self._gossip_rounds:
             folds = iter([total] * len(sums) + [_largest] * len(maxima))
@@ -159,6 +202,14 @@ class ProgramActor(SpanningTreeActor):
             length *= 2
 
 
+def _advanced(state: requests.Pricing, bodies: Collection[Numbers]) -> requests.Pricing:
+    """Each body is a reply, and then the offer that it answers."""
+    offer = _plain(state.offer)
+    cut = -len(offer)
+    lags = (state.lags(body[:cut], body[cut:], offer) for body in bodies if body[cut:] != offer)
+    return state.advanced(_fold(body[:cut] for body in bodies), _fold(lags))
+
+
 def _plain(values: Values) -> Numbers:
     return tuple(map(float, values))
 
@@ -179,15 +230,22 @@ def _fold(bodies: Iterable[Numbers], folds: Sequence[Fold] = ()) -> Values:
     )
 
 
-def make_actors(part: Problem, method: Method, plan: SolverOptions, timing: Timing) -> list[ProgramActor]:
+def make_actors(
+    part: Problem,
+    method: Method,
+    plan: SolverOptions,
+    timing: Timing,
+    start: Mapping[str, float] | None = None,
+) -> list[ProgramActor]:
     """The actors of one connected part, sources first, each with its own piece of the problem."""
     actors = []
+    low, high = (np.broadcast_to(bound, len(part.sources)) for bound in part.bounds)
     for i, source in enumerate(part.sources):
         links = links_of(part, i)
-        sender = method.source(plan, len(links), part.utilities[i])
+        sender = make_source(method, plan, len(links), part.utilities[i], (low[i], high[i]))
         actors.append(ProgramActor(source_address(source), links, timing, sender))
     for i, link in enumerate(part.links):
         sources = sources_of(part, i)
-        carrier = method.link(plan, len(sources), part.capacity[i])
+        carrier = make_link(method, plan, len(sources), part.capacity[i], (start or {}).get(link, math.nan))
         actors.append(ProgramActor(link_address(link), sources, timing, carrier))
     return actors

@@ -15,12 +15,31 @@ import numpy as np
 
 from actornum.methods.solver.programs import Check, Link, Method, Program, Source
 from actornum.methods.solver.requests import Values
+from actornum.methods.solver.splitting_rules import SourceRule
 from actornum.problem.utility import Real
 
 SAFE = 1.99
-# A source sends at most this much of its route's least capacity. At 1, a lone source would never
-# overload its link, whose price would then not rise to where it certifies anything.
-HEADROOM = 1.1
+
+
+def safe_stepsize(flat: Real, longest: Real, busiest: Real) -> Real:
+    """Of `subgradient`, from ᾱ, L̄ and S̄."""
+    return SAFE / (flat * longest * busiest)
+
+
+def flattest(rule: SourceRule) -> Real:
+    """A source's ᾱᵢ. The built-in utilities are flattest at the top. A user's own is sampled."""
+    return np.max([-1 / rule.utility.curvature(rule.top / 2**halvings) for halvings in range(8)], axis=0)
+
+
+def reply(rule: SourceRule, price: Real, *, scaled: bool) -> Values:
+    """A source's rate at this route price, and for `diagonal` its 1/|U''|."""
+    rate = np.minimum(np.maximum(rule.utility.demand(price), rule.min_rate), rule.top)
+    return (rate, -1 / rule.utility.curvature(np.maximum(rate, rule.low))) if scaled else (rate,)
+
+
+def next_price(price: Real, stepsize: Real, load: Real, capacity: Real) -> Real:
+    """A link's step. For `diagonal`, the stepsize is γ over the sum of its sources' 1/|U''|."""
+    return np.maximum(price + stepsize * (load - capacity), 0.0)
 
 
 class _Schedule:
@@ -47,9 +66,8 @@ class _Source(Source):
     async def run(self) -> None:
         utility = self.utility
         share, bottleneck = await self.hear(min, min)
-        self._top = HEADROOM * bottleneck
-        # The built-in utilities are flattest at the top. A user's own is sampled.
-        flat = np.max([-1 / utility.curvature(self._top / 2**halvings) for halvings in range(8)], axis=0)
+        self._rule = SourceRule.on(utility, bottleneck, self.min_rate, self.max_rate)
+        flat = flattest(self._rule)
         await self.tell(share * utility.slope(share) / self.neighbours, self.neighbours * flat)
         await self.reduce(maxima=(flat, self.neighbours, 0.0))
         schedule, count = _Schedule(self), 0
@@ -61,10 +79,7 @@ class _Source(Source):
             count = schedule.wait(check)
 
     def _reply(self, price: Real) -> Values:
-        rate = np.minimum(self.utility.demand(price), self._top)
-        if not self.scaled:
-            return (rate,)
-        return rate, -1 / self.utility.curvature(np.maximum(rate, 1e-30 * self._top))
+        return reply(self._rule, price, scaled=self.scaled)
 
 
 class _Link(Link):
@@ -72,9 +87,9 @@ class _Link(Link):
         await self.tell(self.capacity / (self.neighbours + 1), self.capacity)
         spending, self._bound = await self.hear(sum, sum)
         flat, self._longest, busiest = await self.reduce(maxima=(0.0, 0.0, self.neighbours))
-        self._safe = SAFE / (flat * self._longest * busiest)
-        # A warm start: the price at which what the sources spend at their fair shares fills the link.
-        price, schedule, count = spending / self.capacity, _Schedule(self), 0
+        self._safe = safe_stepsize(flat, self._longest, busiest)
+        # The first price is that at which what the sources spend at their fair shares fills the link.
+        price, schedule, count = self._first_price(spending / self.capacity), _Schedule(self), 0
         while True:
             price, sums = await self.iterate(price, self._update, count)
             check = await self.certify(price, await self.rescale(sums[0]))
@@ -84,7 +99,7 @@ class _Link(Link):
 
     def _update(self, price: Real, load: Real, *diagonal: Real) -> Real:
         self.carry(load)
-        return np.maximum(price + self._stepsize(*diagonal) * (load - self.capacity), 0.0)
+        return next_price(price, self._stepsize(*diagonal), load, self.capacity)
 
     def _stepsize(self, *diagonal: Real) -> Real:
         gamma = self.plan.stepsize
@@ -104,5 +119,5 @@ class _ScaledLink(_Link):
         return (gamma or 1 / self._longest) / diagonal[0]
 
 
-SUBGRADIENT = Method("subgradient", _Source, _Link)
-DIAGONAL = Method("diagonal", _ScaledSource, _ScaledLink)
+SUBGRADIENT = Method("subgradient", _Source, _Link, bounds=True, warm=True)
+DIAGONAL = Method("diagonal", _ScaledSource, _ScaledLink, bounds=True, warm=True)

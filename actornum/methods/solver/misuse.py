@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from actornum.errors import quote
-from actornum.methods.solver.programs import MethodError, Program, Source
+from actornum.methods.solver import requests
+from actornum.methods.solver.programs import MethodError, Program, Source, whole_life
 from actornum.methods.solver.requests import Driver, Request
 
 _CALLS = ("tell", "hear", "reduce", "going", "iterate", "rescale", "certify")
-_PARTNERS = {"tell": "hear", "hear": "tell"}
 _FOLDS = {sum: sum, min: min, max: max, np.sum: sum, np.min: min, np.max: max}
 _BRANCH = "on arrays a value stands for all sources or all links, so write np.where(test, a, b) for `if`, "
 # What Python or NumPy says, and what to write.
@@ -39,14 +39,14 @@ class Call(NamedTuple):
 
     number: int
     of_source: bool
-    name: str
-    shape: str  # what the other side's call must agree with
+    words: str  # the user's call, which may make several requests
+    key: tuple[object, ...]  # of this request: the other side's must be equal
     place: str
 
 
 def driver_of(program: Program, announce: Callable[[Call], None]) -> Driver:
     if _is_ours(type(program).__module__):
-        return Driver(program.run())
+        return Driver(whole_life(program, program.run))
     return _Watched(program, announce)
 
 
@@ -58,25 +58,34 @@ class InStep:
 
     def note(self, call: Call) -> None:
         twin = self._first.setdefault((call.number, call.of_source), call)
-        if (twin.name, twin.shape) != (call.name, call.shape):
+        if twin.key != call.key:
             raise MethodError(
-                f"{call.place}: one {'source' if call.of_source else 'link'} calls {_spell(call)} while "
-                f"another calls {_spell(twin)} ({twin.place}); branch only on what `reduce` or `certify` gave"
+                f"{call.place}: one {'source' if call.of_source else 'link'} calls {call.words} while "
+                f"another calls {twin.words} ({twin.place}); branch only on what `reduce` or `certify` gave"
             )
         if twin is call and (other := self._first.get((call.number, not call.of_source))):
             source, link = (call, other) if call.of_source else (other, call)
-            if _PARTNERS.get(source.name, source.name) != link.name or source.shape != link.shape:
+            if source.key != link.key:
                 raise MethodError(
-                    f"{source.place}: the programs are out of step: the source calls {_spell(source)} while "
-                    f"the link calls {_spell(link)} ({link.place}); `tell` must meet a `hear` with a fold "
+                    f"{source.place}: the programs are out of step: the source calls {source.words} while "
+                    f"the link calls {link.words} ({link.place}); `tell` must meet a `hear` with a fold "
                     "for each value, and any other call the same call with as many terms"
                 )
         # The actors of a part are never this many calls apart.
         self._first.pop((call.number - 10_000, call.of_source), None)
 
 
-def _spell(call: Call) -> str:
-    return "nothing more" if call.name == "return" else f"`{call.name}`{call.shape}"
+def _key(request: Request | None, of_source: bool) -> tuple[object, ...]:
+    match request:
+        case requests.Tell(values, dual):
+            return of_source, len(values), bool(dual)
+        case requests.Hear(folds, dual):
+            return not of_source, len(folds), bool(dual)
+        case requests.Reduce(sums, maxima):
+            return "reduce", len(sums), len(maxima)
+        case requests.Lead() | requests.Reply() | requests.Offer() | requests.Respond():
+            return "rounds", int(np.max(request.count))
+    return (type(request).__name__,)
 
 
 class _Awaited:
@@ -94,25 +103,30 @@ class _Watched(Driver):
         self._program, self._announce, self._of_source = program, announce, isinstance(program, Source)
         self._place = _place_of(program.run)
         self._count = 0
-        self._unawaited = ""
+        self._unawaited, self._words = "", "a method of its base class"
         self._inside = self._iterated = self._certified = self._over = False
         for name in _CALLS:
             method = getattr(program, name)
             if _is_ours(method.__module__):
                 setattr(program, name, partial(self._call, name, method))
-        if not inspect.iscoroutine(coroutine := self._guarded(program.run)):
+        super().__init__(whole_life(program, self._run))
+
+    def _run(self) -> Any:
+        if not inspect.iscoroutine(coroutine := self._program.run()):
             raise self._error("write `async def run(self):`, and `await` before each call")
-        super().__init__(coroutine)
+        return coroutine
 
     def resume(self, result: object) -> Request | None:
         request = self._guarded(super().resume, result)
         self._check_awaited()
         if request is None and self.coroutine.cr_frame is None:  # type: ignore[attr-defined]
-            self._announce(Call(self._count, self._of_source, "return", "", self._place))
-            return None
-        if not isinstance(request, Request):
+            self._words = "nothing more"
+        elif not isinstance(request, Request):
             self._place = _users_place(_frames(self.coroutine)) or self._place
             raise self._error(f"a program may await only {', '.join(f'self.{name}' for name in _CALLS)}")
+        self._certified |= isinstance(request, requests.Checkpoint)
+        key, self._count = _key(request, self._of_source), self._count + 1
+        self._announce(Call(self._count, self._of_source, self._words, key, self._place))
         return request
 
     def _call(self, name: str, method: Any, /, *arguments: Any, **keywords: Any) -> Any:
@@ -130,12 +144,10 @@ class _Watched(Driver):
             side = "a source" if self._of_source else "a link"
             raise self._error(f"{error}; in {side}, write self.{name}({names[len('self, ') :]})") from None
         bound.apply_defaults()
-        call = Call(self._count, self._of_source, name, self._check(name, bound.arguments), self._place)
-        self._unawaited, self._count = name, self._count + 1
+        self._words, self._unawaited = f"`{name}`{self._check(name, bound.arguments)}", name
 
         async def perform() -> Any:
             self._unawaited, self._inside = "", True
-            self._announce(call)
             result = await method.__func__(*bound.args, **bound.kwargs)
             self._inside, self._over = False, name == "certify" and bool(result.over)
             return result
@@ -143,7 +155,7 @@ class _Watched(Driver):
         return _Awaited(perform)
 
     def _check(self, name: str, given: dict[str, Any]) -> str:
-        """Check a call's arguments, and return its shape."""
+        """Check a call's arguments, and say what the other side's must agree with."""
         for key in ("rate", "price", "load", "slack", "more", "error", "count"):
             if key in given:
                 self._check_numbers(f"the {key} of `{name}`", [given[key]])
@@ -159,7 +171,6 @@ class _Watched(Driver):
             return f" for {count} value{'s' * (count != 1)}{' with dual=True' * bool(given['dual'])}"
         if name == "iterate":
             return self._check_iterate(given)
-        self._certified |= name == "certify"
         if name == "reduce":
             return f" with {len(given['sums'])} sums and {len(given['maxima'])} maxima"
         return f" with {len(given['sums'])} more sums" if given.get("sums") else ""
@@ -175,7 +186,7 @@ class _Watched(Driver):
 
     def _check_iterate(self, given: dict[str, Any]) -> str:
         key, count, program = "reply" if self._of_source else "update", given["count"], self._program
-        if not callable(given[key]):
+        if not callable(given[key]) and (self._of_source or np.any(count)):
             form = "lambda price: (rate,)" if self._of_source else "lambda price, load: new_price"
             raise self._error(f"the {key} of `iterate` must be a function, such as `{form}`")
         if np.any((count < 0) | (count % 1 != 0)):

@@ -1,7 +1,8 @@
 """Primal-dual Newton steps, with equation (6) solved by conjugate gradients. The theorems do not cover it.
 
 A step linearises U'(s) + z = π at each source and w·y = target at each link. The multiplier z of s ≥ 0
-is kept only by a source that can be priced out, with a target for z·s.
+is kept only by a source that can be priced out, with a target for z·s. A `min_rate` moves that bound, and
+a `max_rate` has a multiplier of its own.
 
 The common target is a tenth of the mean of these complementarity products. A product has the units of
 s·U'(s), which can differ between sources by many orders, so each also has a floor in its own scale.
@@ -24,7 +25,9 @@ BOUNDARY = 0.95  # how much of a rate, slack or price one step may take away
 RESIDUAL = 0.3  # conjugate gradients stop once each link's residual is under this much of its slack
 FLOOR = 0.01  # of a product: times the gap that is asked for, times the least s·U'(s) among its sources
 ROUNDING = 1e-14  # of the capacity: no slack is aimed lower
+LENT = 1e-6  # of the capacity, times √gap
 MOST_PASSES = 2000  # in one step
+PINNED = 1e-11  # bounds that differ by less than this share fix the rate
 VANISHING = 1e-290  # a rate that is about to underflow
 AGAIN = 1e300  # the error by which its source asks all to start again
 
@@ -77,70 +80,117 @@ def _moved(price: Real, move: Real) -> Real:
     return np.maximum(price + move, (1 - BOUNDARY) * price)
 
 
-class _Source(Source):
+class _Barrier:
+    """The multiplier of one bound on a source's rate. It stays zero unless it is `kept`."""
+
+    def __init__(self, kept: Real, distance: Real, product: Real) -> None:
+        self.kept, self.distance = kept, distance  # from the bound
+        self.multiplier = kept * (product / distance)
+        self.centering: Real = 0.0
+
+    def aim(self, target: Real) -> None:
+        self.centering = self.kept * (target / self.distance - self.multiplier)
+
+    def step(self, move: Real, stepsize: Real) -> None:
+        """`move` is away from the bound."""
+        self.multiplier = _moved(self.multiplier, self.centering - self.multiplier * move / self.distance)
+        self.distance = self.distance + stepsize * move
+
+
+class NewtonCGSource(Source):
     async def run(self) -> None:
-        utility, bounded = self.utility, self.utility.finite_slope()
-        (rate,) = (share,) = await self.hear(min)
+        utility, low = self.utility, self.min_rate
+        (share,) = await self.hear(min)
+        width = self.max_rate - low
+        free, capped = width > PINNED * low, width < np.inf  # a source that is not free stays at `low`
+        share = np.where(free, np.minimum(share, width / 2), share)[()]
+        rate = low + free * share
         await self.tell(rate)
         payment, links = await self.reduce((rate * utility.slope(rate), 0.0))
-        first = payment / links / rate
-        multiplier = bounded * first
+        below = _Barrier(free & (utility.finite_slope() | (low > 0)), share, payment / links)
+        above = _Barrier(free & capped, np.where(free & capped, width - share, 1.0), payment / links)
+        first = above.distance, above.multiplier
         again: Real = False
         while True:
             slope = utility.slope(rate)
             decay = slope / -utility.curvature(rate)  # the change of rate over which the slope falls by e
-            scale = slope * np.maximum(rate, np.where(again, share, bounded * np.minimum(decay, share)))
+            scale = slope * np.maximum(rate, np.where(again, share, below.kept * np.minimum(decay, share)))
             await self.tell(scale, rate)
             price, factor = await self.hear(sum, min)
-            rate = rate * factor
-            offer, product, floor = slope + multiplier, multiplier * rate, FLOOR * self.plan.gap * scale
-            mismatch = np.log(offer / price)
-            error = np.maximum(abs(mismatch), product / scale)
+            above.distance = above.distance + above.kept * below.distance * (1 - factor)
+            below.distance = below.distance * factor
+            rate = low + free * below.distance
+            floor = FLOOR * self.plan.gap * scale
+            offer, product = slope + below.multiplier, below.multiplier * below.distance
+            asked, sums = price, _unsettled(product, floor)
+            if self.plan.bounded:
+                asked, other = price + above.multiplier, above.multiplier * above.distance
+                sums, product = tuple(np.add(sums, _unsettled(other, floor))), np.maximum(product, other)
+            mismatch = np.log(offer / asked)
+            error = free * np.maximum(abs(mismatch), product / scale)
             vanishing = (rate < VANISHING) | (decay < VANISHING * slope)
             error = np.where(vanishing & np.logical_not(again), AGAIN, error)
-            check = await self.certify(rate, price, _unsettled(product, floor), error)
+            check = await self.certify(rate, price, sums, error)
             if check.over:
                 return
             # In logarithms, a slope that is orders from the price is no worse than one that is near.
-            pull = np.maximum(mismatch, np.minimum(offer / price - 1, -0.5 * rate / decay))
-            centering = bounded * (_target(check, floor) / rate - multiplier)
-            stiffness = slope / decay + multiplier / rate
-            move, stepsize = await self._find_move(
-                rate, (pull * offer + centering) / stiffness, offer / price / stiffness
+            ratio, target = offer / asked, _target(check, floor)
+            pull = np.maximum(mismatch, np.minimum(ratio - 1, -0.5 * rate / decay))
+            below.aim(target)
+            force, stiffness = (
+                pull * offer + below.centering,
+                slope / decay + below.multiplier / below.distance,
             )
-            multiplier = _moved(multiplier, centering - multiplier * move / rate)
-            rate = rate + stepsize * move
+            if self.plan.bounded:
+                above.aim(target)
+                force = force - ratio * above.centering
+                stiffness = np.where(free, stiffness + ratio * above.multiplier / above.distance, np.inf)
+            move, stepsize = await self._find_move(below, above, force / stiffness, ratio / stiffness)
+            below.step(move, stepsize)
+            if self.plan.bounded:
+                above.step(-move * above.kept, stepsize)
             if np.any(now := self.largest_error == AGAIN):
-                rate, multiplier = np.where(now, share, rate), np.where(now, first, multiplier)
-                again, bounded = again | now, bounded | now
+                again, below.kept = again | now, below.kept | (now & free)
+                below.distance = np.where(now, share, below.distance)
+                below.multiplier = np.where(now, free * (payment / links / share), below.multiplier)
+                above.distance = np.where(now, first[0], above.distance)
+                above.multiplier = np.where(now, first[1], above.multiplier)
+            rate = low + free * below.distance
             self.steps += 1
 
-    async def _find_move(self, rate: Real, move: Real, inverse: Real) -> tuple[Real, Real]:
+    async def _find_move(
+        self, below: _Barrier, above: _Barrier, move: Real, inverse: Real
+    ) -> tuple[Real, Real]:
         """From Δs at the present prices and H⁻¹, to Δs at the new prices and the stepsize."""
         await self.tell(move, inverse, dual=True)
         passes, direction = _ConjugateGradients(self), 0.0
         while True:
             (probe,) = await self.hear(sum, dual=True)
             response = inverse * probe
-            if not await passes.more(0.0, response * probe, 0.0, -move / rate):
+            shrinkage = -move / below.distance
+            if self.plan.bounded:
+                shrinkage = np.maximum(shrinkage, above.kept * move / above.distance)
+            if not await passes.more(0.0, response * probe, 0.0, shrinkage):
                 return move, passes.stepsize
             direction = response + passes.beta * direction
             move = move - passes.alpha * direction
             await self.tell(move, dual=True)
 
 
-class _Link(Link):
+class NewtonCGLink(Link):
     async def run(self) -> None:
         gap = self.plan.gap
-        await self.tell(self.capacity / (self.neighbours + 1))
+        # A link that the minimums fill has no interior, so it lends a little. The answer gives that back.
+        capacity = np.maximum(self.capacity, self.reserved * (1 + LENT * gap**0.5))
+        await self.tell((capacity - self.reserved) / (self.neighbours + 1))
         (load,) = await self.hear(sum)
-        slack = self.capacity - load
+        slack = capacity - load
         payment, links = await self.reduce((0.0, 1.0))
         price = payment / links / slack
         first = price, slack
         while True:
             scale, load = await self.hear(min, sum)
-            slack, factor = corrected(slack, self.capacity, load)
+            slack, factor = corrected(slack, capacity, load, self.reserved)
             await self.tell(price, factor)
             product, least = price * slack, ROUNDING * price * self.capacity
             floor = np.maximum(FLOOR * gap * scale, least)
@@ -173,4 +223,4 @@ class _Link(Link):
             (growth,) = await self.hear(sum, dual=True)
 
 
-NEWTON_CG = Method("newton-cg", _Source, _Link)
+NEWTON_CG = Method("newton-cg", NewtonCGSource, NewtonCGLink, bounds=True)

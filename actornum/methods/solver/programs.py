@@ -6,7 +6,7 @@ links, with arrays. So a program uses NumPy (`np.where`, `np.maximum`) where pla
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -27,6 +27,8 @@ class SolverOptions:
     stepsize: float | Literal["safe"] | None = None
     refine: bool = True
     gossip: bool = False  # sums go by gossip, and not over the tree
+    bounded: bool = False  # some source has a min_rate or a max_rate
+    warm: bool = False  # the links have prices to start from
 
 
 class MethodError(InputError, RuntimeError):
@@ -52,10 +54,15 @@ class Program(ABC):
         self._talking: Real = True
         self._cut_rounds: Real = 0  # rounds since the last check that were counted, but that the network cut
         self._limit: Real = plan.max_iterations
+        self._may_diverge = True  # unless another method would then take over
 
     @abstractmethod
     async def run(self) -> None:
         """The program's whole life. Return once `certify` says that the run is over."""
+
+    @abstractmethod
+    async def _begin(self) -> None:
+        """What comes before `run`."""
 
     async def tell(self, *values: Real, dual: bool = False) -> None:
         """Send numbers to every neighbour, acknowledged. With `dual`, it is half of a dual iteration."""
@@ -87,6 +94,9 @@ class Program(ABC):
         self.iterations = self.iterations + (best_effort + 1) * self._talking
         return best_effort
 
+    def _note_cut(self, count: Real, done: Real) -> None:
+        self._cut_rounds = self._cut_rounds + (count - done) * self._talking
+
     async def _certify(self, value: Real, excess: Real, payment: Real, sums: Values, error: Real) -> Check:
         """The one stopping rule of every method."""
         excess, payment, *extra, error, cut = await self.reduce(
@@ -100,8 +110,9 @@ class Program(ABC):
         # The gap is all that is promised, so refining beyond it gets only so much work.
         self._limit = np.where(certified, np.minimum(self._limit, 1000 + 3 * self.iterations), self._limit)
         diverged = np.isnan(excess + payment) | (payment == np.inf)
+        gap = np.where((gap >= 0) & ~diverged, gap, np.inf)
+        diverged = diverged & self._may_diverge
         last = (certified & settled) | diverged | (self.iterations >= self._limit)
-        gap = np.where(gap >= 0, np.where(diverged, np.inf, gap), np.inf)
         over = await Checkpoint(
             value, gap, self.steps, self.iterations, self.overload, diverged, last, settled
         )
@@ -109,43 +120,66 @@ class Program(ABC):
 
 
 class Source(Program):
-    """Knows its `utility`, and how many `neighbours` (links) it has."""
+    """Knows its `utility`, its bounds, and how many `neighbours` (links) it has."""
+
+    min_rate: Real = 0.0
+    max_rate: Real = np.inf
 
     def __init__(self, plan: SolverOptions, neighbours: Real, utility: Utility) -> None:
         super().__init__(plan, neighbours)
         self.utility = utility
 
+    def demand(self, price: Real) -> Real:
+        """The best rate within the bounds, at this route price."""
+        demand = self.utility.demand(price)
+        return np.clip(demand, self.min_rate, self.max_rate) if self.plan.bounded else demand
+
+    async def _begin(self) -> None:
+        if self.plan.bounded:
+            await Tell((self.min_rate,), False)
+
     async def iterate(self, reply: Callable[[Real], Values], count: Real = 0) -> Real:
         """Answer each route price with `reply(price)`, as `Link.iterate` sets out. Returns the last price."""
         price, done = await Reply(reply, self._plan_rounds(count))
-        self._cut_rounds = self._cut_rounds + (count - done) * self._talking
+        self._note_cut(count, done)
         return price
 
     async def rescale(self, rate: Real) -> Real:
         """Scale a rate by the least capacity/load on its route, which makes all rates feasible."""
         (factor,) = await self.hear(min)
-        rate = np.where(rate > 0, rate * factor, 0.0)
+        rate = self._scaled(rate, factor)
         await self.tell(rate)
         return rate
+
+    def _scaled(self, rate: Real, factor: Real) -> Real:
+        """Only what lies above the minimum is scaled."""
+        if not self.plan.bounded:
+            return np.where(rate > 0, rate * factor, 0.0)
+        low = self.min_rate
+        return np.minimum(np.where(rate > low, low + (rate - low) * factor, low), self.max_rate)
 
     async def certify(self, rate: Real, price: Real, sums: Values = (), error: Real = 0.0) -> Check:
         """Offer a feasible rate, with the sum of the prices that its links offer.
 
         More `sums` go in the same messages. Refinement goes on until no local `error` is above √gap.
         """
-        regret, payment = (
-            certificate.regret(self.utility, rate, price),
-            certificate.payment(self.utility, rate),
-        )
-        return await self._certify(rate, regret, payment, sums, error)
+        regret = certificate.regret(self.utility, rate, price, self.demand(price))
+        return await self._certify(rate, regret, certificate.payment(self.utility, rate), sums, error)
 
 
 class Link(Program):
     """Knows its `capacity`, and how many `neighbours` (sources) it has."""
 
+    reserved: Real = 0.0  # the sum of its sources' minimums, which they have told it
+    start: Real = np.nan  # its price in an earlier answer, if it had one
+
     def __init__(self, plan: SolverOptions, neighbours: Real, capacity: Real) -> None:
         super().__init__(plan, neighbours)
         self.capacity = capacity
+
+    async def _begin(self) -> None:
+        if self.plan.bounded:
+            (self.reserved,) = await Hear((sum,), False)
 
     async def iterate(self, price: Real, update: Callable[..., Real], count: Real = 0) -> tuple[Real, Values]:
         """Run `count` best-effort rounds, then one that is acknowledged.
@@ -155,7 +189,7 @@ class Link(Program):
         one heard, so the first call must have a count of zero. Returns the last price and its sums.
         """
         price, sums, done = await Lead(price, update, self._plan_rounds(count))
-        self._cut_rounds = self._cut_rounds + (count - done) * self._talking
+        self._note_cut(count, done)
         return price, sums
 
     def carry(self, load: Real) -> None:
@@ -165,9 +199,17 @@ class Link(Program):
     async def rescale(self, load: Real) -> Real:
         """Have the sources scale their rates to fit. Returns the slack that is then left."""
         self.carry(load)
-        await self.tell(self.capacity / load)
+        await self.tell(self._factor(load))
         (load,) = await self.hear(sum)
         return np.maximum(self.capacity - load, 0.0)
+
+    def _first_price(self, cold: Real) -> Real:
+        return np.where(np.isnan(self.start), cold, self.start) if self.plan.warm else cold
+
+    def _factor(self, load: Real) -> Real:
+        """By how much the load above the minimums may grow."""
+        room = np.maximum(self.capacity - self.reserved, 0.0)
+        return np.where(load <= self.reserved, np.inf, room / (load - self.reserved))
 
     async def certify(self, price: Real, slack: Real, sums: Values = (), error: Real = 0.0) -> Check:
         """Offer a price that is not negative, with the slack that the offered rates leave."""
@@ -181,6 +223,8 @@ class Method:
     name: str
     source: type[Source]
     link: type[Link]
+    bounds: bool = False  # whether it honours `min_rate` and `max_rate`
+    warm: bool = False  # whether its links begin at their `start`
 
     def __post_init__(self) -> None:
         form = 'write Method("name", MySource, MyLink), with subclasses of Source and of Link'
@@ -192,3 +236,23 @@ class Method:
                 raise MethodError(f"method {quote(self.name)}: {found} is no {base.__name__} class; {form}")
             if "run" in given.__abstractmethods__:
                 raise MethodError(f"{given.__name__} has no program; give it `async def run(self):`")
+
+
+def make_source(method: Method, plan: SolverOptions, links: Real, utility: Utility, bounds: Values) -> Source:
+    """The program of one source, or of all."""
+    program = method.source(plan, links, utility)
+    program.min_rate, program.max_rate = bounds
+    return program
+
+
+def make_link(method: Method, plan: SolverOptions, sources: Real, capacity: Real, start: Real) -> Link:
+    """The program of one link, or of all."""
+    program = method.link(plan, sources, capacity)
+    if plan.warm:
+        program.start = start
+    return program
+
+
+async def whole_life(program: Program, run: Callable[[], Awaitable[None]]) -> None:
+    await program._begin()
+    await run()

@@ -1,12 +1,12 @@
 """What a program asks of its engine. A program does no I/O: it awaits one of these, and is sent the result.
 
-Sources and links make their requests in lock step: `Tell` meets `Hear`, `Lead` meets `Reply`, and
-each of the others meets its like.
+Sources and links make their requests in lock step: `Tell` meets `Hear`, `Lead` meets `Reply`,
+`Offer` meets `Respond`, and each of the others meets its like.
 """
 
-from collections.abc import Callable, Coroutine, Generator
+from collections.abc import Callable, Coroutine, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, Protocol, Self, TypeAlias
 
 from actornum.problem.utility import Real
 
@@ -43,6 +43,45 @@ class Lead(Request):
 @dataclass(slots=True)
 class Reply(Request):
     reply: Callable[[Real], Values]
+    count: Real
+
+
+class Pricing(Protocol):
+    """A link's whole state, as a named tuple of numbers, and its rule.
+
+    A link that offers only zeros is idle. It must stay as it is until its first sum passes its capacity.
+    """
+
+    @property
+    def capacity(self) -> Real: ...
+
+    @property
+    def offer(self) -> Values: ...
+
+    def lags(self, reply: Values, echo: Values, offer: Values) -> Values:
+        """What one reply adds to further sums, if it answers the earlier offer `echo`. Else zeros."""
+
+    def advanced(self, sums: Values, lags: Values = ()) -> Self: ...
+
+    def __iter__(self) -> Iterator[Real]: ...
+
+
+@dataclass(slots=True)
+class Offer(Request):
+    """`count` best-effort rounds and an acknowledged one, in which each reply echoes the offer it answers.
+
+    Before each but the very first, the state advances. The result is the state, the load, and the count run.
+    """
+
+    state: Pricing  # as the last such request left it
+    count: Real
+
+
+@dataclass(slots=True)
+class Respond(Request):
+    """The result is the route's last price, and the count that was run."""
+
+    reply: Callable[..., Values]  # of the sums of the offers on the route
     count: Real
 
 

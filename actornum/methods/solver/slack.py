@@ -12,10 +12,13 @@ DRIFT = 1e-10  # of the capacity: more than rounding explains
 BACK_OFF = 0.01  # of the capacity: what an overloaded link makes its sources give back
 
 
-def corrected(slack: Real, capacity: Real, load: Real) -> tuple[Real, Real]:
-    """The slack to go on with, and the factor for the sources' rates, which is 1 unless they overload."""
-    true = capacity - load
+def corrected(slack: Real, capacity: Real, load: Real, reserved: Real = 0.0) -> tuple[Real, Real]:
+    """The slack to go on with, and the factor for the sources' rates, which is 1 unless they overload.
+
+    The factor is for what they send above their minimums, which add up to `reserved`.
+    """
+    true, room = capacity - load, capacity - reserved
     wrong = abs(true - slack) > DRIFT * capacity
     over = wrong & (true <= 0)
-    slack = np.where(over, BACK_OFF * capacity, np.where(wrong, true, slack))
-    return slack[()], np.where(over, (1 - BACK_OFF) * capacity / load, 1.0)[()]
+    slack = np.where(over, BACK_OFF * room, np.where(wrong, true, slack))
+    return slack[()], np.where(over, (1 - BACK_OFF) * room / (load - reserved), 1.0)[()]

@@ -8,6 +8,8 @@ _BUILT_IN = {
     "newton-cg": "#1b9e77",
     "subgradient": "#d95f02",
     "diagonal": "#7570b3",
+    "splitting": "#c1272d",
+    "auto": "#222222",
 }
 _OTHERS = ("#e7298a", "#c9a400", "#17becf", "#8c564b", "#7fb800", "#ff9896", "#7f7f7f", "#b300d6")
 

@@ -41,7 +41,7 @@ def settings(document: Document) -> Table:
     rows = [
         [key.replace("_", "-"), " + ".join(map(describe_fault, value)) if key == "faults" else str(value)]
         for key, value in document["settings"].items()
-        if value not in (None, [])
+        if value not in (None, []) and key != "start_prices"
     ]
     return Table("Settings", "Defaults included.", ["Setting", "Value"], rows, folded=True)
 
@@ -50,7 +50,8 @@ def command(name: str, model: type[Input], document: Document) -> str | None:
     """None if flags cannot say it all."""
     given = document["settings"]
     whole = document["input"] != "the problem" and not given["faults"] and CUSTOM not in given.values()
-    return command_line(name, model, document) if whole else None
+    # The earlier answer may be gone, so only a scenario, which holds its prices, is sure to give this one.
+    return command_line(name, model, document) if whole and not given.get("start_prices") else None
 
 
 def command_line(name: str, model: type[Input], document: Document) -> str:

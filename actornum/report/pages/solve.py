@@ -10,6 +10,7 @@ from actornum.report.figures.link_utilisation import utilisations
 from actornum.report.pages import sections
 from actornum.report.pages.page import Page, Picture, Table, number
 from actornum.report.text.formatting import cost, counted
+from actornum.report.text.solve import method_used
 
 
 def solve_page(document: Document, folder: Path) -> Page:
@@ -41,7 +42,7 @@ def solve_page(document: Document, folder: Path) -> Page:
     work = f"{counted(iterations['primal'], 'primal step')}, {counted(iterations['dual'], 'dual iteration')}"
     about = {
         **sections.setting(document),
-        "Method": f"{document['method']}: {work}",
+        "Method": f"{method_used(document['method'], iterations)}: {work}",
         **cost(document["rounds"], document["messages"]),
     }
     commands, listing = {"It was made from Python objects, which no command can give.": ""}, None
@@ -53,5 +54,9 @@ def solve_page(document: Document, folder: Path) -> Page:
                 ["actornum", "solve", "scenario.toml", *sections.plugin_flags(document)]
             )
         }
+    elif document["settings"].get("start"):
+        given = document["settings"] | {"start_prices": None}
+        if command := sections.command("solve", SolveSettings, {**document, "settings": given}):
+            commands = {"Solve it again, if the answer that it started from is still there:": command}
     title = f"Rates for {document['input']}"
     return Page(title, verdict, "good" if optimal else "bad", notes, about, blocks, commands, listing)

@@ -37,10 +37,11 @@ def table(document: Document) -> list[list[str]]:
 
 
 def findings(document: Document) -> list[str]:
-    """How each Newton method stands to the rivals, by the ratio of the means, which the paper uses."""
+    """How the methods stand to the rivals, by the ratio of the means, which the paper uses."""
     summaries, lines = document["summary"], []
     pairs = [("newton", "subgradient, safe"), ("newton", "subgradient, tuned"), ("newton", "diagonal, tuned")]
-    for ours, theirs in [*pairs, ("newton-cg", "newton"), ("newton-cg", "diagonal, tuned")]:
+    pairs += [("newton-cg", "newton"), ("newton-cg", "diagonal, tuned"), ("splitting", "diagonal, tuned")]
+    for ours, theirs in pairs:
         if document["interrupted"] or not {ours, theirs} <= summaries.keys() or _short(summaries[ours]):
             continue
         ratios = [

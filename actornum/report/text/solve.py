@@ -26,7 +26,7 @@ def describe(answer: Answer) -> str:
         "",
         *_largest("link", "price", answer.prices),
         "",
-        labelled("Method", f"{answer.method}: {', '.join(work)}"),
+        labelled("Method", f"{method_used(answer.method, answer.iterations)}: {', '.join(work)}"),
         *cost_rows(answer),
     ]
     if answer.overload > 0:
@@ -44,6 +44,13 @@ def describe(answer: Answer) -> str:
             labelled("Status", f"{answer.status}: {outcome}"),
         ]
     )
+
+
+def method_used(method: str, iterations: Mapping[str, int]) -> str:
+    """Of the two that `auto` chooses from, only newton-cg takes primal steps."""
+    if method != "auto":
+        return method
+    return "auto, which ended in newton-cg" if iterations["primal"] else "auto, by splitting"
 
 
 def _largest(kind: str, quantity: str, values: Mapping[str, float]) -> Iterator[str]:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import msgspec
+import numpy as np
 
 from actornum.errors import InputError
 from actornum.lab.run.settings import VARIANTS
@@ -56,6 +57,7 @@ def _problems(problem: Problem) -> Iterator[Problem]:
     capacities = dict(zip(problem.links, problem.capacity.tolist(), strict=True))
     routes = {source: problem.route(i) for i, source in enumerate(problem.sources)}
     utilities = {source: problem.utilities[i] for i, source in enumerate(problem.sources)}
+    low, high = (np.broadcast_to(bound, len(routes)) for bound in problem.bounds)
 
     def made(
         capacities: Mapping[str, float] = capacities,
@@ -63,12 +65,15 @@ def _problems(problem: Problem) -> Iterator[Problem]:
         utilities: Mapping[str, Utility] = utilities,
     ) -> Iterator[Problem]:
         routes = {source: route for source, route in routes.items() if route}
+        kept = [source in routes for source in problem.sources]
         used = {link for route in routes.values() for link in route}
         with contextlib.suppress(InputError):  # nothing is left
             yield Problem.build(
                 {link: size for link, size in capacities.items() if link in used},
                 routes,
                 {source: utilities[source] for source in routes},
+                min_rate=low[kept],
+                max_rate=high[kept],
             )
 
     for source in routes:

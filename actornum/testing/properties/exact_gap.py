@@ -7,15 +7,20 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+import numpy as np
+
 from actornum.problem import Problem
 
 _DIGITS = decimal.Context(prec=80, traps=[])  # so that U(0) may be −∞
+MINIMUM_ROUNDING = 1e-13  # the share of a min_rate that may give way, where the minimums fill a link
 
 
 class _Power(NamedTuple):
     weight: Decimal
     alpha: Decimal
     shift: Decimal
+    low: Decimal
+    high: Decimal
 
     def value(self, rate: Decimal) -> Decimal:
         base, exponent = rate + self.shift, 1 - self.alpha
@@ -25,14 +30,15 @@ class _Power(NamedTuple):
         return rate and self.weight * rate / (rate + self.shift) ** self.alpha
 
     def surplus(self, price: Decimal) -> Decimal:
-        """The largest U(s) − price·s."""
-        rate = max((self.weight / price) ** (1 / self.alpha) - self.shift, Decimal(0))
+        """The largest U(s) − price·s within the bounds."""
+        rate = min(max((self.weight / price) ** (1 / self.alpha) - self.shift, self.low), self.high)
         return self.value(rate) - price * rate
 
 
 def _utilities(problem: Problem) -> dict[str, _Power]:
     family = problem.utilities.family
-    rows = zip(problem.sources, family.weight, family.alpha, family.shift, strict=True)
+    bounds = (np.broadcast_to(bound, len(problem.sources)) for bound in problem.bounds)
+    rows = zip(problem.sources, family.weight, family.alpha, family.shift, *bounds, strict=True)
     return {source: _Power(*map(Decimal, numbers)) for source, *numbers in rows}
 
 
@@ -46,7 +52,8 @@ def gap(problem: Problem, rates: Mapping[str, float], prices: Mapping[str, float
         utility = payment = Decimal(0)
         for number, (source, one) in enumerate(_utilities(problem).items()):
             price = sum((Decimal(prices[link]) for link in problem.route(number)), Decimal(0))
-            if price <= 0:
+            outside = not float(one.low) * (1 - MINIMUM_ROUNDING) <= rates[source] <= one.high
+            if outside or price < 0 or (price == 0 and one.high.is_infinite()):
                 return math.inf, 0.0
             bound += one.surplus(price)
             utility += one.value(Decimal(rates[source]))

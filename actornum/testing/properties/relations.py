@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from actornum.lab.run.private_links import without_bounds
 from actornum.lab.run.result import Result
 from actornum.lab.run.setup import setup_of
 from actornum.lab.solve.result import Answer
@@ -34,6 +35,8 @@ def assert_order_free(case: Case) -> bool:
         {links[link]: float(size) for link, size in zip(old.links[::-1], old.capacity[::-1], strict=True)},
         {sources[source]: [links[link] for link in old.route(i)[::-1]] for i, source in backwards},
         {sources[source]: old.utilities[i] for i, source in backwards},
+        min_rate=None if old.min_rate is None else old.min_rate[::-1],
+        max_rate=None if old.max_rate is None else old.max_rate[::-1],
     )
     # Each part has its own stream for the sign of θ's error, and the parts change places.
     if not case.solves and case.settings.errors == "inject" and case.settings.tau and len(old.parts()) > 1:
@@ -52,6 +55,8 @@ def assert_scales(case: Case) -> bool:
         dict(zip(old.links, (old.capacity * SCALE).tolist(), strict=True)),
         {source: old.route(i) for i, source in enumerate(old.sources)},
         {source: Power(*numbers) for source, *numbers in zip(old.sources, *columns, strict=True)},
+        min_rate=old.bounds[0] * SCALE,
+        max_rate=old.bounds[1] * SCALE,
     )
     scaled = case.but(new)
     if not case.solves:
@@ -89,7 +94,7 @@ def assert_matrix_form(case: Case) -> bool:
     shared["dual_iteration"] = settings.dual_iteration
     result = Case(case.problem, steps=1, dual_rounds=rounds, aggregate="tree", trace=True, **shared).outcome
     assert isinstance(result, Result)
-    for part, trace in zip(case.problem.parts(), result.parts or (), strict=True):
+    for part, trace in zip(without_bounds(case.problem).parts(), result.parts or (), strict=True):
         ours = trace["steps"][0]["direction"]
         theirs, sizes = matrix_form.first_direction(part, settings.mu, settings.relax, rounds)
         close = abs(ours - theirs) <= ROUNDING * rounds * len(part.hops) * sizes

@@ -9,6 +9,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from actornum.lab.run.private_links import without_bounds
 from actornum.lab.run.result import Result
 from actornum.lab.settings import plugins
 from actornum.lab.settings.plugins import CUSTOM
@@ -53,6 +56,9 @@ def assert_feasible(case: Case) -> bool:
     problem, outcome = case.problem, case.outcome
     for source, rate in outcome.rates.items():
         require(0 < rate < math.inf or (case.solves and rate == 0), f"source {source!r} has the rate {rate}")
+    rates, (low, high) = np.array(list(outcome.rates.values())), problem.bounds
+    within = (rates >= low * (1 - exact_gap.MINIMUM_ROUNDING)) & (rates <= high)
+    require(within.all(), f"source {problem.sources[within.argmin()]!r} is outside its bounds")
     for number, link in enumerate(problem.links):
         load = math.fsum(outcome.rates[source] for source in problem.users(number))
         capacity = float(problem.capacity[number])
@@ -115,10 +121,11 @@ def assert_neighbours_only(case: Case) -> bool:
     """Messages pass only between a source and the links on its route."""
     if not case.outcome.messages["sent"] or not case.notes.taps:
         return False
+    problem = case.problem if case.solves else without_bounds(case.problem)
     edges = {
         frozenset((source_address(source), link))
-        for number, source in enumerate(case.problem.sources)
-        for link in links_of(case.problem, number)
+        for number, source in enumerate(problem.sources)
+        for link in links_of(problem, number)
     }
     for sender, receiver in sorted(case.notes.channels):
         require({sender, receiver} in edges, f"{sender} sent to {receiver}, which is not its neighbour")

@@ -45,7 +45,10 @@ def test_the_recorded_set_up_is_the_default():
 
 def test_newton_cg_needs_under_an_eighth_of_newtons_dual_iterations():
     for _, problem in draw_networks(CompareSettings(networks=3)):
-        assert 8 * solve(problem).iterations["dual"] < solve(problem, method="newton").iterations["dual"]
+        assert (
+            8 * solve(problem, method="newton-cg").iterations["dual"]
+            < solve(problem, method="newton").iterations["dual"]
+        )
 
 
 def test_each_row_is_what_solve_gives_with_that_stepsize(capped):

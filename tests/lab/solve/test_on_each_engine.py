@@ -39,7 +39,7 @@ def assert_engines_match(problem, **settings):
 @pytest.mark.parametrize("method", METHODS)
 def test_arrays_match_actors_check_by_check(method):
     courses = assert_engines_match(ONE_PART, method=method, gap=1e-4)
-    assert len(courses["array"]) > 3
+    assert len(courses["array"]) > (1 if method in ("splitting", "auto") else 3)
     assert np.array(courses["array"]) == pytest.approx(np.array(courses["actors"]), rel=1e-7)
 
 
@@ -48,7 +48,7 @@ def test_parts_in_one_batch_match_parts_on_their_own(method):
     assert_engines_match(THREE_PARTS, method=method, gap=1e-3, max_iterations=300)
 
 
-@pytest.mark.parametrize("method", ["newton-cg", "newton", "diagonal"])
+@pytest.mark.parametrize("method", ["newton-cg", "newton", "diagonal", "auto"])
 def test_arrays_match_actors_with_gossip(method):
     assert_engines_match(THREE_PARTS, method=method, aggregate="gossip", gap=0.1, max_iterations=12)
 
@@ -84,7 +84,7 @@ def test_thousands_of_parts_take_no_more_checks_than_the_slowest():
         {f"l{i}": 1.0 + i for i in range(count)}, {f"s{i}": [f"l{i // 2}"] for i in range(2 * count)}
     )
     checks = []
-    answer = solve(problem, progress=checks.append)
+    answer = solve(problem, method="newton-cg", progress=checks.append)
     assert len(checks) == answer.iterations["primal"] + 1 < 12
     assert list(answer.rates.values()) == pytest.approx(np.repeat(problem.capacity / 2, 2), rel=1e-5)
 

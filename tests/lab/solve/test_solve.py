@@ -107,9 +107,10 @@ def test_sources_with_no_say_in_the_gap_still_get_their_rates():
     )
     expected = pytest.approx({"slow": 1.0, "one": (1e6 - 1) / 3, "two": 2 * (1e6 - 1) / 3}, rel=2e-3)
     assert solve(problem).rates == expected
-    assert solve(problem, no_refine=True).rates != expected
+    assert solve(problem, method="newton-cg").rates == expected
+    assert solve(problem, method="newton-cg", no_refine=True).rates != expected
     for engine in ("array", "actors"):
-        cut_short = solve(problem, max_iterations=25, engine=engine)
+        cut_short = solve(problem, method="newton-cg", max_iterations=25, engine=engine)
         assert (cut_short.status, "refinement was cut short" in cut_short.reason) == ("optimal", True)
 
 
@@ -274,7 +275,7 @@ def test_a_long_run_on_actors_is_announced_at_the_start():
     [
         ({"method": "newtn"}, "did you mean 'newton'"),
         ({"gap": 0}, "gap must be"),
-        ({"stepsize": 0.1}, "newton-cg needs none"),
+        ({"stepsize": 0.1}, "auto needs none"),
         ({"method": "diagonal", "stepsize": "-1"}, "stepsize must be"),
         ({"faults": [Duplicate(0.1)]}, "--engine actors"),
         ({"faults": [Duplicate(0.1, phase="pilot")], "engine": "actors"}, "unknown phase"),

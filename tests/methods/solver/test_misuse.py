@@ -93,3 +93,10 @@ def test_a_method_needs_a_source_and_a_link_with_programs():
     plain = type("Plain", (Source,), {"run": lambda self: None})
     with pytest.raises(InputError, match="write `async def run"):
         solve(SMALL, method=Method("plain", plain, good.link))
+
+
+@pytest.mark.parametrize("engine", ["array", "actors"])
+def test_a_call_may_meet_its_parts_and_an_unused_update_may_be_none(engine):
+    source = f"{REPLY.format(0)}; await self.hear(min); await self.tell(1.0); {CERTIFY.format(())}"
+    link = f"await self.iterate(1.0, None); await self.rescale(1.0); {CERTIFY.format(())}"
+    assert solve(SMALL, method=method_of(source, link), engine=engine).iterations["dual"] == 1
