@@ -16,6 +16,7 @@ from actornum.lab.run import on_actors, on_arrays
 from actornum.lab.run.assessment import assess
 from actornum.lab.run.observer import Observer
 from actornum.lab.run.original_problem import Original, scaled
+from actornum.lab.run.private_links import without_bounds
 from actornum.lab.run.result import Result
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.run.setup import Setup, setup_of
@@ -71,7 +72,7 @@ class RunJob(Job[RunSettings, Result]):
         if settings.engine == "udp":
             _refuse_observer(setup)
         super().__init__(prepared, setup.conditions, out, progress)
-        originals = problem.parts()
+        originals = without_bounds(problem).parts()
         self.originals = [Original(part) for part in originals]
         parts = [scaled(part, settings.utility_scale) for part in originals]
         for part in parts:
