@@ -117,7 +117,7 @@ class _Watched(Driver):
         return coroutine
 
     def resume(self, result: object) -> Request | None:
-        request = self._guarded(super().resume, result)
+        request: Request | None = self._guarded(super().resume, result)
         self._check_awaited()
         if request is None and self.coroutine.cr_frame is None:  # type: ignore[attr-defined]
             self._words = "nothing more"
