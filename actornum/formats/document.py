@@ -8,6 +8,7 @@ from unicodedata import normalize
 import numpy as np
 
 from actornum.errors import InputError, quote, unknown
+from actornum.formats.display import typed_unit
 from actornum.formats.gc_pause import gc_paused
 from actornum.formats.names import identifier
 from actornum.formats.quantities import capacity_of, is_blank, number, quantity
@@ -90,6 +91,7 @@ def from_document(document: Mapping[str, Any]) -> Problem:
         hops=np.array(hops, dtype=np.intp),
         utilities=Utilities.of(utilities),
         ends=ends,
+        display=typed_unit(next((folded(dict(link)).get("capacity") for link in table["links"]), None)),
     ).with_bounds(**{key: given or None for key, given in bounds.items()})
 
 

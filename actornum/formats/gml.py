@@ -45,7 +45,7 @@ def read(text: str) -> Topology:
         directed = truth(graph.fields.get("directed", 0), "'directed'")
     for key, line, fields, _ in graph.blocks:
         if key == "node":
-            builder.node(f"line {line}", fields.get("id"), fields.get("label", fields.get("name")))
+            builder.node(f"line {line}", fields.get("id"), fields.get("label", fields.get("name")), fields)
     drawing = Drawing() if directed and fold(file.fields.get("creator")) == "yfiles" else None
     for key, line, fields, blocks in graph.blocks:
         if key == "edge":

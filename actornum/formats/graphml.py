@@ -24,7 +24,7 @@ def read(root: Element) -> Topology:
         for node in graph.all("node"):
             fields = node_keys.fields(node)
             label = fields.get("label", fields.get("name")) or drawn_label(node)
-            builder.node(node.place, node.attributes.get("id"), label)
+            builder.node(node.place, node.attributes.get("id"), label, fields)
     for graph in graphs:
         default = fold(graph.attributes.get("edgedefault", "undirected"))
         if default not in _EDGE_DEFAULTS:

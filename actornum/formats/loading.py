@@ -1,6 +1,7 @@
 """`load`: any input to a problem."""
 
 import os
+import re
 import sys
 from collections.abc import Mapping
 from dataclasses import replace
@@ -12,6 +13,7 @@ from scipy import sparse
 
 from actornum.errors import InputError, quote, unknown
 from actornum.formats import named, nodelink, readers
+from actornum.formats.display import of_topology, typed_unit
 from actornum.formats.document import read_utility
 from actornum.formats.gc_pause import gc_paused
 from actornum.formats.matrix import from_matrix
@@ -74,6 +76,8 @@ def load(
             "weights= is for a routing matrix; a topology takes demands=, and a problem has its own weights"
         )
     network: Problem | Topology
+    in_spec = re.search(r"(?i)capacity *=([^,]*)", name) if name and named.is_generator(name) else None
+    typed = typed_unit(in_spec[1] if in_spec else capacity)
     with reading(name):
         if _is_matrix(input):
             network, capacity = from_matrix(input, capacity, weights), None
@@ -87,7 +91,9 @@ def load(
             if caps:
                 network.demands = _as_caps(network, capacity)
             problem = to_problem(network, capacity=fill, mode=links, flows=flows, seed=seed, caps=caps)
+            shown = of_topology(network, capacity, float(np.median(problem.capacity)))
         else:
+            shown = network.display
             given = {"capacity": capacity, "demands": demands, "links": links, "demands-as": caps or None}
             for flag, value in given.items():
                 if value is not None:
@@ -95,6 +101,9 @@ def load(
             problem = (
                 network if flows is None else network.restrict(sample(len(network.sources), flows, seed))
             )
+        if typed.unit and capacity is None:  # a generator or a matrix has used it
+            shown = typed._replace(places=shown.places)
+        object.__setattr__(problem, "display", shown)  # `replace` would check the whole problem again
         return problem if shape is None else replace(problem, utilities=_shaped(problem.utilities, shape))
 
 

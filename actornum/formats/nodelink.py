@@ -26,7 +26,7 @@ def read(table: Table) -> Topology:
     for number, node in enumerate(_entries(table, "nodes"), 1):
         fields = _fields(node) if isinstance(node, Mapping) else {"id": node}
         label = fields.get("label", fields.get("name"))
-        builder.node(f"node number {number}", _id(fields.get("id", fields.get("name"))), label)
+        builder.node(f"node number {number}", _id(fields.get("id", fields.get("name"))), label, fields)
     for number, edge in enumerate(_entries(table, keys[0]), 1):
         place = f"edge number {number}"
         if not isinstance(edge, Mapping):

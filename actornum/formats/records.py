@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from actornum.errors import InputError, quote, unknown
 from actornum.formats import attributes
 from actornum.formats.columns import Column, Columns
+from actornum.formats.display import place_of
 from actornum.formats.names import Directory, Naming, are_whole, likeness, node_name, without_point
 from actornum.formats.quantities import amount_of, is_blank, quantity
 from actornum.formats.text import fold, warn
@@ -45,7 +46,9 @@ class Builder:
         self._places: list[str] = []
         self._attributes: dict[str, Column] = {}
 
-    def node(self, place: str, node: object, label: object = None) -> None:
+    def node(
+        self, place: str, node: object, label: object = None, fields: Mapping[str, Any] | None = None
+    ) -> None:
         try:
             if node is None:
                 raise InputError("the node has no id")
@@ -56,6 +59,8 @@ class Builder:
             self.topology.labels.append(node_name(str(label)) if usable else None)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
+        if fields and (coordinates := place_of(fields)):
+            self.topology.places[len(self.index)] = coordinates
         self.index[name] = len(self.index)
         self._whole.setdefault(without_point(name), self.index[name])
         self.topology.nodes.append(name)

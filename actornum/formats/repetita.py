@@ -24,7 +24,7 @@ def read(text: str) -> Topology:
         raise InputError("this is a demand file; give it with --demands, beside its topology")
     builder = Builder(KILOBIT)
     for number, (place, fields) in enumerate(sections["NODES"]):
-        builder.node(place, number, fields.get("label"))
+        builder.node(place, number, fields.get("label"), fields)
     for place, fields in sections.get("EDGES", ()):
         used = {key: value for key, value in fields.items() if key not in ("label", "src", "dest", "delay")}
         builder.edge(place, fields.get("src"), fields.get("dest"), used, directed=True)

@@ -42,7 +42,7 @@ class Network:
     """What the two syntaxes have in common."""
 
     unit: str = ""
-    nodes: list[tuple[str, str | None]] = field(default_factory=list)  # place, id
+    nodes: list[tuple[str, str | None, object]] = field(default_factory=list)  # place, id, coordinates
     links: list[Link] = field(default_factory=list)
     demands: list[Listed] = field(default_factory=list)
     paths: dict[int, tuple[str, list[str]]] = field(default_factory=dict)  # by demand: place, link ids
@@ -54,8 +54,8 @@ class Network:
 
     def topology(self) -> Topology:
         builder = Builder(bits_per_second(self.unit))
-        for place, node in self.nodes:
-            builder.node(place, node)
+        for place, node, coordinates in self.nodes:
+            builder.node(place, node, fields={"pos": coordinates})
         edges: dict[str | None, Edge] = {}
         for link in self.links:
             with within(link.place):
@@ -83,7 +83,8 @@ class Network:
 def from_xml(root: Element) -> Network:
     network = Network(unit=root.first("meta", "unit") or "")
     for node in root.all("networkstructure", "nodes", "node"):
-        network.nodes.append((node.place, node.attributes.get("id")))
+        coordinates = node.first("coordinates", "x"), node.first("coordinates", "y")
+        network.nodes.append((node.place, node.attributes.get("id"), coordinates))
     for link in root.all("networkstructure", "links", "link"):
         ends = link.first("source"), link.first("target")
         installed = link.first("preinstalledmodule", "capacity")
@@ -111,7 +112,7 @@ def from_native(text: str) -> Network:
         elif not (found := _RECORDS[section][0].fullmatch(line)):
             raise InputError(f"{place}: expected '{_RECORDS[section][1]}', not {quote(line)}")
         elif section == "NODES":
-            network.nodes.append((place, found[1]))
+            network.nodes.append((place, found[1], line.partition("(")[2].partition(")")[0].split()))
         elif section == "LINKS":
             network.links.append(Link(place, *found.groups()))
         else:

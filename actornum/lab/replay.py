@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -22,6 +23,7 @@ from actornum.lab.settings.validation import build, to_table
 from actornum.lab.solve.result import Answer, digest_of
 from actornum.lab.sweep import inputs, results_csv
 from actornum.lab.sweep.row import explain
+from actornum.problem.display import Display
 
 
 class Saved(NamedTuple):
@@ -132,7 +134,10 @@ def _result(document: Document) -> Saved:
         raise InputError("that run used a network from Python, which a file cannot hold")
     with saving.naming_plugins(document):
         settings = build(JOBS[command].model, scenario.without_input(document["settings"]))
-    prepared = Prepared(formats.from_document(document["problem"]), settings, str(document.get("input")))
+    problem = formats.from_document(document["problem"])
+    with suppress(TypeError, KeyError):
+        problem = replace(problem, display=Display(**document["display"]))
+    prepared = Prepared(problem, settings, str(document.get("input")))
     return Saved(command, lambda: prepared, document["digest"], document)
 
 

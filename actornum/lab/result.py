@@ -15,6 +15,7 @@ from actornum.lab.settings import plugins
 from actornum.lab.settings.common import Settings
 from actornum.lab.settings.validation import own_objects, to_table
 from actornum.problem import Problem
+from actornum.problem.display import Display
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,6 +64,8 @@ class SavedResult(msgspec.Struct, Displayable, frozen=True, kw_only=True):
         del fields["problem"]
         if whole and self.problem:
             fields["problem"] = formats.to_document(self.problem)
+            if self.problem.display != Display():
+                fields["display"] = self.problem.display._asdict()
         huge = ("rates", "prices", "problem")  # and plain already
         plain = {key: value if key in huge else _plain(value) for key, value in fields.items()}
         own = {key: plain[key] for key in type(self).__annotations__ if key in plain}  # these come first

@@ -3,7 +3,7 @@
 import numbers
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from actornum.errors import InputError, quote, unknown
+from actornum.problem.display import Display
 from actornum.problem.rate_bounds import bound_of_each, check_minimums
 from actornum.problem.utility import Floats, Ints, Real, Utilities, Utility, log, read_only
 
@@ -35,6 +36,7 @@ class Problem:
     ends: Sequence[tuple[str, str]] | None = None  # the nodes that each link joins, where known
     min_rate: Floats | None = None  # for each source, with 0 for none; None if no source has one
     max_rate: Floats | None = None  # likewise, with infinity for none
+    display: Display = field(default_factory=Display)
 
     @classmethod
     def build(
@@ -184,6 +186,7 @@ class Problem:
             starts=starts,
             hops=hops,
             utilities=self.utilities.take(sources),
+            display=self.display,
             ends=None if self.ends is None else [self.ends[link] for link in used.tolist()],
             min_rate=None if self.min_rate is None else self.min_rate[sources],
             max_rate=None if self.max_rate is None else self.max_rate[sources],

@@ -51,6 +51,7 @@ class Topology:
     unit: float | None = None  # bit/s per unit of capacity, where the file or its format says
     hosts: int | None = None  # in a data centre: only the first so many nodes send, and ties are spread
     maybe_directed: bool = False  # the format cannot say, and the edges were taken as undirected
+    places: dict[int, tuple[float, float]] = field(default_factory=dict)  # x and y, by node number
 
     def edges_with_twin(self) -> int:
         """How many undirected edges are also listed the other way round. A loop is its own twin."""

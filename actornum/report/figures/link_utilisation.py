@@ -1,4 +1,4 @@
-"""How full each link is under the saved rates, drawn on the topology."""
+"""The links on their topology, coloured by how full they are, or in a solved network by their prices."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FormatStrFormatter, PercentFormatter
 
 from actornum.lab.saving import Document
 from actornum.report.figures.style import COLOURS, panels, plain
@@ -33,38 +33,56 @@ def utilisations(document: Document) -> dict[str, float]:
 
 def utilisation_figure(document: Document) -> tuple[Figure, str]:
     """The figure, and what its left half shows."""
-    problem, use = document["problem"], utilisations(document)
+    problem, display = document["problem"], document.get("display", {})
     links, sources = problem["links"], problem["sources"]
     figure, (left, right) = panels(5.2, columns=2, width_ratios=(3, 1.15))
-    colours = ScalarMappable(Normalize(0, 1), mpl.colormaps["viridis_r"])
+    ticks: Any
+    use, label, ticks, title = (
+        utilisations(document),
+        "load over capacity",
+        PercentFormatter(1),
+        "The fullest links",
+    )
+    # At the optimum most links of a backbone are full, and only their prices tell them apart.
+    if priced := max(document.get("prices", {}).values(), default=0) > 0:
+        use = {link: price * display.get("unit_size", 1.0) for link, price in document["prices"].items()}
+        label = f"price per {plain(display['unit'])}" if display.get("unit") else "price"
+        ticks, title = FormatStrFormatter("%.3g"), "The dearest links"
+    top = max(use.values()) if priced else 1.0
+    colours = ScalarMappable(PowerNorm(0.5 if priced else 1, 0, top), mpl.colormaps["viridis_r"])
     nodes = {link.get(end) for link in links for end in ("from", "to")}
     if None not in nodes and len(nodes) <= MOST_NODES and len(links) <= 10 * MOST_NODES:
-        _topology(left, links, use, colours)
+        _topology(left, links, use, colours, display.get("places", {}))
         caption = "Where an edge has a link each way, each half shows the link that leaves its node."
+        caption += " Nodes stand at their coordinates, but far ones are drawn nearer." * bool(
+            display.get("places")
+        )
     elif len(links) + len(sources) <= MOST_NODES / 2:
         _bipartite(left, sources, use, colours)
         caption = "The problem names no nodes, so each link (a square) is joined to its sources (dots)."
     else:
-        left.hist(list(use.values()), np.linspace(0, 1.0001, 41).tolist(), color=COLOURS["measured"])
-        left.set(xlabel="load over capacity", ylabel="links")
-        left.xaxis.set_major_formatter(PercentFormatter(1))
-        caption = "The network is too large to draw, so its links are counted by how full they are."
+        left.hist(list(use.values()), np.linspace(0, 1.0001 * top, 41).tolist(), color=COLOURS["measured"])
+        left.set(xlabel=label, ylabel="links")
+        left.xaxis.set_major_formatter(ticks)
+        caption = "The network is too large to draw, so its links are only counted."
     if not left.axison:
-        bar = figure.colorbar(colours, ax=left, location="bottom", shrink=0.6, format=PercentFormatter(1))
-        bar.set_label("load over capacity")
+        bar = figure.colorbar(colours, ax=left, location="bottom", shrink=0.6, format=ticks)
+        bar.set_label(label)
     busiest = sorted(use, key=use.__getitem__, reverse=True)[:_BUSIEST]
     values = np.array([use[link] for link in busiest])
     right.barh(range(len(busiest)), values, color=colours.to_rgba(values))
     right.set_yticks(range(len(busiest)), [plain(link, 26) for link in busiest], fontsize=8)
-    right.set(xlim=(0, 1), ylim=(max(len(busiest), 8) - 0.5, -0.5), xticks=(0, 0.5, 1))
-    right.xaxis.set_major_formatter(PercentFormatter(1))
-    right.set_title("The fullest links", fontsize=10)
+    right.set(xlim=(0, top), ylim=(max(len(busiest), 8) - 0.5, -0.5), xticks=(0, top / 2, top))
+    right.xaxis.set_major_formatter(ticks)
+    right.set_title(title, fontsize=10)
     return figure, caption
 
 
-def _topology(axes: Axes, links: Sequence[Document], use: Mapping[str, float], colours: Any) -> None:
+def _topology(
+    axes: Axes, links: Sequence[Document], use: Mapping[str, float], colours: Any, known: Mapping[str, Any]
+) -> None:
     graph = nx.Graph([(link["from"], link["to"]) for link in links])
-    places, ways = _layout(graph), {(link["from"], link["to"]) for link in links}
+    places, ways = _on_map(graph, known) or _layout(graph), {(link["from"], link["to"]) for link in links}
     ordered = sorted(links, key=lambda link: use[link["id"]])  # the fullest on top
     segments = []
     for link in ordered:
@@ -87,6 +105,22 @@ def _bipartite(axes: Axes, sources: Sequence[Document], use: Mapping[str, float]
     shades = colours.to_rgba(np.array([use[link] for link in links]))
     _dots(axes, links.values(), s=110, c=shades, marker="s", ec="0.3")
     _finish(axes, links if len(links) <= _MOST_LABELS else {})
+
+
+def _on_map(graph: Any, known: Mapping[str, Any]) -> dict[Any, Any] | None:
+    """At the topology's own coordinates, if most nodes have some. The others go near their neighbours."""
+    fixed = {node: np.array(known[node], dtype=float) for node in graph if node in known}
+    if len({tuple(place) for place in fixed.values()}) <= max(len(graph) / 2, 1):
+        return None
+    # One node overseas would squeeze all others into a corner, so far ones are drawn nearer.
+    points = np.array(list(fixed.values()))
+    low, high = np.percentile(points, [20, 80], axis=0)
+    near = points.clip(low - 0.6 * (high - low), high + 0.6 * (high - low))
+    fixed = dict(zip(fixed, near + 0.05 * (points - near), strict=True))
+    if len(fixed) == len(graph):
+        return fixed
+    spacing = np.ptp(list(fixed.values()), axis=0).max() / 4 / len(graph) ** 0.5
+    return dict(nx.spring_layout(graph, k=spacing, pos=fixed, fixed=list(fixed), seed=0))
 
 
 def _layout(graph: Any) -> dict[Any, Any]:

@@ -13,7 +13,7 @@ from actornum.lab.settings.validation import to_table
 from actornum.lab.sweep.grid import describe_fault
 from actornum.report.figures.link_utilisation import utilisation_figure
 from actornum.report.pages.page import Listing, Picture, Table
-from actornum.report.text.formatting import counted, network_in_words
+from actornum.report.text.formatting import counted, in_unit, network_in_words
 
 _MOST_LISTED = 3000  # hops of a problem that is written out in the page
 
@@ -26,15 +26,33 @@ def setting(document: Document) -> dict[str, str]:
 
 def link_use(document: Document) -> Picture:
     figure, caption = utilisation_figure(document)
-    return Picture("links", "Link use", f"Under the final rates. {caption}", figure)
+    return Picture(
+        "links",
+        "Link prices" if "prices" in document else "Link use",
+        f"Under the final rates. {caption}",
+        figure,
+    )
+
+
+def unit_of(document: Document) -> tuple[str, float]:
+    """The unit in which the user gave the capacities, if any, and the rate that is one of it."""
+    return document.get("display", {}).get("unit", ""), document.get("display", {}).get("unit_size", 1.0)
 
 
 def rates(document: Document) -> Table:
+    unit, size = unit_of(document)
     rows = [
-        [source["id"], f"{document['rates'][source['id']]:.6g}", ", ".join(source["route"])]
+        [source["id"], f"{document['rates'][source['id']] / size:.6g}", ", ".join(source["route"])]
         for source in document["problem"]["sources"]
     ]
-    return Table("Rates", "rates.csv has every digit.", ["Source", "Rate", "Route"], rows, [1], folded=True)
+    return Table(
+        "Rates",
+        "rates.csv has every digit.",
+        ["Source", in_unit("Rate", unit), "Route"],
+        rows,
+        [1],
+        folded=True,
+    )
 
 
 def settings(document: Document) -> Table:

@@ -9,7 +9,7 @@ from actornum.report.figures.gap_history import gap_figure
 from actornum.report.figures.link_utilisation import utilisations
 from actornum.report.pages import sections
 from actornum.report.pages.page import Page, Picture, Table, number
-from actornum.report.text.formatting import cost, counted
+from actornum.report.text.formatting import cost, counted, in_unit
 from actornum.report.text.solve import method_used
 
 
@@ -25,15 +25,16 @@ def solve_page(document: Document, folder: Path) -> Page:
         f"The total utility is {utility}; the gap is {gap}.",
         f"{full:,} of {counted(len(use), 'link')} are at least 99.9% full.",
     ]
+    unit, size = sections.unit_of(document)
     rows = [
-        [link, f"{prices[link]:.6g}", f"{use[link]:.2%}"]
+        [link, f"{size * prices[link]:.6g}", f"{use[link]:.2%}"]
         for link in sorted(prices, key=prices.__getitem__, reverse=True)
     ]
     caption = "A price is the utility that one more unit of capacity would add. The highest come first."
     blocks: list[Picture | Table] = [
         sections.link_use(document),
         sections.rates(document)._replace(folded=False),
-        Table("Prices", caption, ["Link", "Price", "Load"], rows, [1, 2]),
+        Table("Prices", caption, ["Link", in_unit("Price", unit and f"per {unit}"), "Load"], rows, [1, 2]),
         sections.settings(document),
     ]
     if history := document.get("history"):  # format 1 has none

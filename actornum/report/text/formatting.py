@@ -110,3 +110,7 @@ def fault_in_words(fault: Mapping[str, Any]) -> str:
     )
     aimed = (f"{word} {spelled(key, fault[key])}" for key, word in aims.items() if key in fault)
     return " ".join([fault["kind"], *([f"({terms})"] if terms else []), *aimed])
+
+
+def in_unit(heading: str, unit: str) -> str:
+    return f"{heading} ({unit})" if unit else heading

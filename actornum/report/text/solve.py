@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from actornum.errors import printable
 from actornum.lab.solve.result import Answer
 from actornum.network.durations import spell
-from actornum.report.text.formatting import cost_rows, counted, labelled
+from actornum.report.text.formatting import cost_rows, counted, in_unit, labelled
 
 _SHOWN = 12  # rates, and as many prices
 
@@ -19,12 +19,13 @@ def describe(answer: Answer) -> str:
         work.insert(0, counted(answer.iterations["primal"], "primal step"))
     if answer.time:
         work.append(f"{spell(answer.time)} on the actors' clock")
+    unit, size, _ = answer.problem.display
     lines = [
         labelled("Problem", f"{answer.input}: {sizes}"),
         "",
-        *_largest("source", "rate", answer.rates),
+        *_largest("source", in_unit("rate", unit), answer.rates, 1 / size),
         "",
-        *_largest("link", "price", answer.prices),
+        *_largest("link", in_unit("price", unit and f"per {unit}"), answer.prices, size),
         "",
         labelled("Method", f"{method_used(answer.method, answer.iterations)}: {', '.join(work)}"),
         *cost_rows(answer),
@@ -53,7 +54,7 @@ def method_used(method: str, iterations: Mapping[str, int]) -> str:
     return "auto, which ended in newton-cg" if iterations["primal"] else "auto, by splitting"
 
 
-def _largest(kind: str, quantity: str, values: Mapping[str, float]) -> Iterator[str]:
+def _largest(kind: str, quantity: str, values: Mapping[str, float], factor: float) -> Iterator[str]:
     """All the values if they are few, in their own order, or else the largest."""
     hidden = len(values) - _SHOWN
     ids = heapq.nlargest(_SHOWN, values, key=values.__getitem__) if hidden > 0 else list(values)
@@ -61,6 +62,6 @@ def _largest(kind: str, quantity: str, values: Mapping[str, float]) -> Iterator[
     width = max(map(len, [kind, *names]))
     yield f"  {kind:<{width}}  {quantity}"
     for name, id_ in zip(names, ids, strict=True):
-        yield f"  {name:<{width}}  {values[id_]:.6g}"
+        yield f"  {name:<{width}}  {factor * values[id_]:.6g}"
     if hidden > 0:
         yield f"  and {hidden:,} more, none larger; --out and --json give them all"

@@ -56,3 +56,6 @@ window.onresize = () => zoom(width);
 zoom((30 * length) / flight, 0); // at first, wide enough to see a typical arrow slant
 view.scrollLeft = ((Number(view.dataset.start) - left) / length) * width - 20;
 drawAxis();
+// If that shows an idle stretch alone, show all.
+const firstMessage = diagram.querySelector(".message");
+if (firstMessage && firstMessage.getBoundingClientRect().left > view.getBoundingClientRect().right) zoom(0);

@@ -1,0 +1,45 @@
+import networkx as nx
+import pytest
+
+import actornum
+from actornum.report.figures.link_utilisation import utilisation_figure
+from actornum.report.text.solve import describe
+
+pytestmark = pytest.mark.filterwarnings("ignore::actornum.InputWarning")
+
+FILES = {
+    "units.csv": "source,target,capacity\nA,B,10Gbps\n",
+    "plain.csv": "source,target,capacity\nA,B,10\n",
+    "none.csv": "source,target\nA,B\n",
+    "own.json": '{"links": [{"id": "l", "capacity": "10 MB/s"}], "sources": [{"id": "s", "route": ["l"]}]}',
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "capacity", "heading"),
+    [
+        ("units.csv", None, "rate (Gbit/s)"),
+        ("plain.csv", "5Mbps", "rate"),
+        ("none.csv", "10Mbps", "rate (Mbps)"),
+        ("own.json", None, "rate (MB/s)"),
+        ("bernoulli:links=1,sources=1,capacity=10kbps", None, "rate (kbps)"),
+    ],
+)
+def test_rates_are_shown_in_the_unit_that_was_typed(name, capacity, heading, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name.partition(":")[0]).write_text(FILES.get(name, ""))
+    head, first = describe(actornum.solve(name, capacity=capacity)).splitlines()[2:4]
+    assert (head.split(None, 1)[1], float(first.split()[-1])) == (heading, pytest.approx(10, rel=1e-4))
+
+
+@pytest.mark.parametrize("write", [nx.write_gml, nx.write_graphml])
+def test_a_solved_topology_is_drawn_at_its_coordinates_and_coloured_by_price(write, tmp_path):
+    graph = nx.Graph([("a", "b", {"capacity": 1}), ("b", "c", {"capacity": 9})])
+    places = {"a": [0.0, 50.0], "b": [3.0, 51.0], "c": [7.0, 49.0]}
+    nx.set_node_attributes(graph, {node: {"Longitude": x, "Latitude": y} for node, (x, y) in places.items()})
+    write(graph, tmp_path / "net")
+    lines, nodes = (
+        utilisation_figure(actornum.solve(tmp_path / "net").to_dict(whole=True))[0].axes[0].collections
+    )
+    assert sorted(nodes.get_offsets().tolist()) == list(places.values())
+    assert len({tuple(colour.round(1)) for colour in lines.get_colors()}) == 2  # though all are full
