@@ -31,11 +31,14 @@ ROOT = Path(__file__).parents[1]
 # The files to mutate, and the tests that are nearest to them.
 AREAS = {
     "method": (["methods/newton/*.py"], ["tests/methods/newton"]),
-    "protocols": (["protocols/*.py"], ["tests/protocols"]),
-    "faults": (["network/fault*.py", "network/durations.py"], ["tests/network/test_fault*.py"]),
+    "protocols": (["protocols/*.py"], ["tests/protocols", "tests/testing/properties"]),
+    "faults": (
+        ["network/fault*.py", "network/durations.py", "network/aims.py"],
+        ["tests/network/test_fault*.py", "tests/runtime/test_trace.py", "tests/runtime/test_drift.py"],
+    ),
     "theory": (["theory/*.py"], ["tests/theory"]),
 }
-WHOLE_RUNS = ["tests/lab/run", "tests/testing/properties", "tests/test_regressions.py", "tests/saved"]
+WHOLE_RUNS = ["tests/lab/run", "tests/test_regressions.py", "tests/saved"]
 SHARE = 5.0  # seconds of CPU for the tests of a mutant's own area, and as many for the others
 LEFT_OUT = "udp or report"  # tests with these words start processes or draw figures
 PRELOADED = ["cvxpy", "hypothesis.stateful", "networkx", "pytest", "scipy.sparse.linalg", "structlog"]

@@ -101,5 +101,6 @@ def test_noise_in_any_phase_gives_a_result_and_no_false_violation(small, phase, 
 
 
 def test_a_fault_that_never_began_is_noted(small):
-    result = actornum.run(small, faults=[Crash(actor="a", start="1h")], steps=1)
+    with pytest.warns(actornum.InputWarning, match="before its start"):
+        result = actornum.run(small, faults=[Crash(actor="a", start="1h")], steps=1)
     assert "fault 1 (crash) never began" in result.reasons[-1]
