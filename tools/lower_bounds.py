@@ -18,9 +18,11 @@ ROOT = Path(__file__).parents[1]
 
 
 def pins() -> list[str]:
-    """Each `name>=version` of the package and its extras, as `name==version`."""
+    """Each `name>=version` of the package and of the extras that the tests use, as `name==version`."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = (one for group in project["optional-dependencies"].values() for one in group)
+    extras = (
+        one for name in ("cluster", "bench", "test", "dev") for one in project["optional-dependencies"][name]
+    )
     if unbounded := [one for one in project["dependencies"] if ">=" not in one]:
         sys.exit(f"no lower bound: {', '.join(unbounded)}")
     return [one.replace(">=", "==") for one in (*project["dependencies"], *extras) if ">=" in one]
