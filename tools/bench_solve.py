@@ -1,4 +1,5 @@
 """`solve` against closed forms, and against CVXPY with Clarabel for agreement and speed.
+Then `auto` against `newton-cg` alone, and a warm start against a cold one.
 
 Run: tools/python tools/bench_solve.py [--quick]
 """
@@ -12,12 +13,14 @@ from functools import partial
 
 import cvxpy
 import numpy as np
-from bench_solve_scale import random_routes
+from bench_solve_scale import standard_family
 from threadpoolctl import threadpool_limits
 
 from actornum import InputWarning, Problem, load
 from actornum.lab.solve.job import solve
-from actornum.problem.utility import Floats
+from actornum.problem.utility import Floats, Utilities
+
+BACKBONES = ["sndlib/abilene", "sndlib/geant", "sndlib/germany50"]
 
 
 def ours(problem: Problem) -> Floats:
@@ -32,9 +35,10 @@ def theirs(problem: Problem, **options: float) -> Floats:
     rates, utility = cvxpy.Variable(len(problem.sources), nonneg=True), problem.utilities.family
     alpha = utility.alpha[0]
     terms = cvxpy.log(rates + utility.shift) if alpha == 1 else cvxpy.power(rates, 1 - alpha) / (1 - alpha)
-    model = cvxpy.Problem(
-        cvxpy.Maximize(utility.weight @ terms), [problem.routing @ rates <= problem.capacity]
-    )
+    limits = [problem.routing @ rates <= problem.capacity]
+    if problem.bounded:
+        limits += [rates >= problem.bounds[0], rates <= np.minimum(problem.bounds[1], problem.capacity.max())]
+    model = cvxpy.Problem(cvxpy.Maximize(utility.weight @ terms), limits)
     model.solve(solver=cvxpy.CLARABEL, **options)
     return rates.value
 
@@ -64,6 +68,11 @@ def agreement(inputs: list[str]) -> None:
         for utility in ("log", "alpha-fair:2", "log1p:5"):
             problem = load(name, utility=utility)
             row(f"{name}, {utility}", ours(problem), theirs(problem))
+            kinds, shares = np.arange(len(problem.sources)) % 4, ours(load(problem, utility="alpha-fair:8"))
+            capped = problem.with_bounds(
+                min_rate=0.99 * shares * (kinds == 0), max_rate=np.where(kinds == 1, shares / 2, np.inf)
+            )
+            row("  with a minimum on a quarter, and a cap on another", ours(capped), theirs(capped))
 
 
 def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
@@ -75,10 +84,10 @@ def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
 
 
 def speed(sources: int, repeats: int) -> None:
-    problem = random_routes(sources)
-    print(f"{2 * sources:,} links, {sources:,} sources, routes of 10; CPU time, best of {repeats}")
-    mine, rates = timed(partial(ours, problem), repeats)
-    print(f"  actornum, gap 1e-6{'':<22}{mine:7.3f} s")
+    problem = standard_family(sources)
+    print(f"{2 * sources:,} links, {sources:,} sources, the standard family; CPU time, best of {repeats}")
+    mine, rates = timed(partial(ours, problem), 4 * repeats)
+    print(f"  actornum, gap 1e-6{'':<22}{mine:7.4f} s")
     loose = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)
     for name, options in (("default tolerances", {}), ("tolerances 1e-6", loose)):
         seconds, other = timed(partial(theirs, problem, max_threads=1, **options), repeats)
@@ -87,6 +96,39 @@ def speed(sources: int, repeats: int) -> None:
             f"  CVXPY with Clarabel, {name:<19}{seconds:7.3f} s  {seconds / mine:5.1f} times; "
             f"rates differ by {apart:.0e}"
         )
+
+
+def hand_over(inputs: list[str], repeats: int) -> None:
+    utilities = (
+        "log",
+        "alpha-fair:0.1",
+        "alpha-fair:0.2",
+        "alpha-fair:0.5",
+        "alpha-fair:8",
+        "log1p:1",
+        "log1p:10",
+    )
+    print(f"Time of auto over that of newton-cg, with {', '.join(utilities)}")
+    for name in inputs:
+        ratios = []
+        for problem in (load(name, utility=utility) for utility in utilities):
+            works = [partial(solve, problem, method=method) for method in ("auto", "newton-cg")]
+            auto, alone = np.min([[timed(work, 1)[0] for work in works] for _ in range(repeats)], axis=0)
+            ratios.append(auto / alone)
+        print(f"  {name:<40}" + "".join(f"{ratio:6.2f}" for ratio in ratios))
+
+
+def warm_start(problems: dict[str, Problem], count: int) -> None:
+    print(f"Iterations of a warm start over those of a cold one, for {count} weights raised by 2% in turn")
+    for name, problem in problems.items():
+        earlier, ratios, weights = solve(problem), [], problem.utilities.family.weight
+        for source in np.random.default_rng(0).choice(len(weights), count, replace=False):
+            raised = weights * np.where(np.arange(len(weights)) == source, 1.02, 1)
+            changed = replace(problem, utilities=Utilities.weighted(raised))
+            ratios.append(
+                solve(changed, start=earlier).iterations["dual"] / solve(changed).iterations["dual"]
+            )
+        print(f"  {name:<40}median {np.median(ratios):.2f}, largest {max(ratios):.2f}")
 
 
 def main() -> None:
@@ -98,6 +140,13 @@ def main() -> None:
         closed_forms()
         agreement(["bernoulli:seed=1"] + ([] if quick else ["sndlib/abilene"]))
         speed(*((20, 1) if quick else (1000, 5)))
+        names = ["bernoulli:seed=1", *([] if quick else BACKBONES)]
+        hand_over(
+            names + ([] if quick else ["fat-tree:k=4", "parking-lot:links=70,capacity=1..9"]),
+            1 if quick else 5,
+        )
+        family = {"the standard family": standard_family(20 if quick else 1000)}
+        warm_start({name: load(name) for name in names} | family, 1 if quick else 10)
 
 
 if __name__ == "__main__":

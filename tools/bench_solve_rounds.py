@@ -1,6 +1,6 @@
-"""Iterations and rounds of `newton-cg` to gap 1e-6, beside `newton` and tuned `diagonal`. Nothing is timed.
+"""Iterations and rounds of our methods, beside `newton` and tuned `diagonal`. Nothing is timed.
 
-Run: tools/python tools/bench_solve_rounds.py [--quick]
+Run: tools/python tools/bench_solve_rounds.py [--quick] [--gap G]
 """
 
 import argparse
@@ -11,7 +11,7 @@ from actornum import InputWarning, Problem, load
 from actornum.lab.compare.job import ENTRANTS, Task, draw_networks, perform
 from actornum.lab.compare.settings import CompareSettings
 
-NAMES = ("newton", "newton-cg", "diagonal, tuned")
+NAMES = ("newton", "newton-cg", "splitting", "diagonal, tuned")
 
 
 def report(title: str, problems: list[Problem], settings: CompareSettings) -> None:
@@ -24,22 +24,23 @@ def report(title: str, problems: list[Problem], settings: CompareSettings) -> No
         reached = sum(row.status == "optimal" for row in rows)
         counts = (median(getattr(row, count) for row in rows) for count in ("dual", "rounds", "messages"))
         print(f"  {name:<17}{f'{reached}/{len(rows)}':>8}" + "".join(f"{count:>14,.0f}" for count in counts))
-    ratio = median(
-        slow.dual / fast.dual for slow, fast in zip(runs["newton"], runs["newton-cg"], strict=True)
-    )
-    wins = sum(a.rounds < b.rounds for a, b in zip(runs["newton-cg"], runs["diagonal, tuned"], strict=True))
-    print(
-        f"  newton-cg: 1/{ratio:.1f} of newton's dual iterations; fewer rounds than diagonal on {wins}",
-        flush=True,
-    )
+    pairs = enumerate(zip(runs["splitting"], runs["diagonal, tuned"], strict=True), 1)
+    lost = [
+        f"{number} ({ours.rounds} to {theirs.rounds})"
+        for number, (ours, theirs) in pairs
+        if ours.rounds > theirs.rounds
+    ]
+    where = f" but on network {', '.join(lost)}" if lost else ""
+    print(f"  splitting takes no more rounds than tuned diagonal{where}", flush=True)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one random network, to see that it runs")
-    quick = parser.parse_args().quick
+    parser.add_argument("--gap", type=float, default=1e-6)
+    quick, gap = vars(parser.parse_args()).values()
     warnings.simplefilter("ignore", InputWarning)
-    settings = CompareSettings(gap=1e-2, networks=1) if quick else CompareSettings(gap=1e-6)
+    settings = CompareSettings(gap=1e-2, networks=1) if quick else CompareSettings(gap=gap)
     print(f"{'Medians':<19}{'reached':>8}{'dual':>14}{'all rounds':>14}{'messages':>14}")
     report("The networks of section VI", [problem for _, problem in draw_networks(settings)], settings)
     for name in () if quick else ("abilene", "geant", "germany50"):

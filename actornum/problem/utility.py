@@ -148,6 +148,9 @@ class _Log(Power):
     def demand(self, price: Real) -> Real:
         return self.weight / price
 
+    def finite_slope(self) -> Real:
+        return np.False_
+
 
 def log(weight: float = 1.0) -> Power:
     """weight·log s: proportional fairness."""

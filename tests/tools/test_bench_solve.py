@@ -12,8 +12,8 @@ NEEDS_CVXPY = pytest.mark.skipif(not find_spec("cvxpy"), reason="needs the bench
     ("script", "expected"),
     [
         pytest.param("bench_solve.py", "rates differ by", marks=NEEDS_CVXPY),
-        ("bench_solve_rounds.py", "of newton's dual iterations"),
-        ("bench_solve_scale.py", "1,000"),
+        ("bench_solve_rounds.py", "splitting takes no more rounds"),
+        ("bench_solve_scale.py", "100+2"),
     ],
 )
 def test_the_benchmark_runs(script, expected):

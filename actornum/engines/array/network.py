@@ -9,6 +9,7 @@ import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import AsyncIterator
+from functools import cached_property
 from itertools import compress
 from typing import Any
 
@@ -16,6 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from actornum.engines.array.faults import loss
+from actornum.engines.array.rows import Rows
 from actornum.engines.array.trees import trees
 from actornum.engines.interface import Conditions, Cost
 from actornum.network import Truncate
@@ -25,7 +27,7 @@ from actornum.protocols.spanning_tree import ELECT, SYNC, election_hops
 from actornum.runtime.seeds import stream
 
 SOURCES, LINKS = 0, 1
-_MANY = 50_000  # channels from which it pays to leave some out
+_MANY = 5000  # channels from which it pays to leave some out
 _TURN = 0.05  # seconds between turns of the event loop, which let Ctrl-C and other tasks in
 
 
@@ -34,7 +36,7 @@ class ArrayNetwork:
 
     def __init__(self, problem: Problem, conditions: Conditions, seed: object, cost: Cost) -> None:
         self.conditions, self._cost = conditions, cost
-        self.drops, self.delays, self._repeats = (stream(seed, use) for use in ("drop", "delay", "repeat"))
+        self._seed = seed
         self.used = np.flatnonzero(np.diff(problem.routing.indptr))
         self.matrices = _without_unused(problem, self.used)
         self.degrees = [np.diff(matrix.indptr) for matrix in self.matrices]
@@ -52,6 +54,18 @@ class ArrayNetwork:
         self._yielded = time.monotonic()
         self.let_talk(np.ones(self.count, dtype=bool))
 
+    @cached_property
+    def drops(self) -> np.random.Generator:
+        return stream(self._seed, "drop")
+
+    @cached_property
+    def delays(self) -> np.random.Generator:
+        return stream(self._seed, "delay")
+
+    @cached_property
+    def _repeats(self) -> np.random.Generator:
+        return stream(self._seed, "repeat")
+
     def let_talk(self, parts: Any) -> None:
         self.talking = parts
         self.edges = int(self._edges @ parts)
@@ -63,11 +77,11 @@ class ArrayNetwork:
 
     def by_part(self, side: int, agreed: Real) -> Any:
         """The inverse of `spread`."""
-        return agreed[self._members[side]] if np.ndim(agreed) else np.full(self.count, agreed)
+        return agreed[self._members[side]] if _many(agreed) else np.array([agreed]).repeat(self.count)
 
     def each(self, side: int, value: Real) -> Any:
         """One value for each actor, where a program may have given one for all."""
-        return value if np.ndim(value) else np.full(len(self.labels[side]), value, dtype=float)
+        return value if _many(value) else np.full(len(self.labels[side]), value, dtype=float)
 
     def transposed(self, side: int) -> Ints:
         """For each entry of this side's matrix, the place of the same channel in the other side's."""
@@ -78,26 +92,32 @@ class ArrayNetwork:
     def extreme(self, side: int, ufunc: np.ufunc, values: Any) -> Any:
         """For each actor of this side, the least or the largest of its neighbours' values."""
         matrix = self.matrices[side]
-        if matrix.nnz > _MANY:
-            # Often most senders have the one value that cannot win.
-            idle = values.max() if ufunc is np.minimum else values.min()
-            if len(senders := np.flatnonzero(values != idle)) < len(values) / 3:
-                rows, result = self.matrices[1 - side][senders], np.full(matrix.shape[0], idle)
-                ufunc.at(result, rows.indices, np.repeat(values[senders], np.diff(rows.indptr)))
-                return result
+        # Often most senders have the one value that cannot win.
+        idle = values.max() if ufunc is np.minimum else values.min()
+        if matrix.nnz > _MANY and len(senders := np.flatnonzero(values != idle)) < len(values) / 3:
+            return Rows(self.matrices[1 - side], senders).column_extremes(ufunc, values[senders], idle)
         return ufunc.reduceat(values.take(matrix.indices), matrix.indptr[:-1])
 
     def fold(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> Any:
         """The sum or the maximum of the sources' and the links' terms, by part."""
+        if self.count == 1:
+            return np.array([self._fold_one(ufunc, terms)])
         result = np.full(self.count, 0.0 if ufunc is np.add else -np.inf)
         for side, term in enumerate(terms):
-            if self.count == 1 and np.ndim(term):
-                result = ufunc(result, ufunc.reduce(term))
-            elif not np.ndim(term) and (ufunc is np.maximum or term == 0):
+            if not np.ndim(term) and (ufunc is np.maximum or term == 0):
                 result = ufunc(result, term)
             else:
                 ufunc.at(result, self.labels[side], term)
         return result if ufunc is np.add else np.where(np.isnan(result), np.inf, result)
+
+    def _fold_one(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> float:
+        if ufunc is np.add:
+            first, second = (
+                self.each(side, term).sum() if _many(term) or term else 0.0 for side, term in enumerate(terms)
+            )
+            return float(first + second)
+        first, second = (float(term.max() if _many(term) else term) for term in terms)
+        return math.inf if math.isnan(first) or math.isnan(second) else max(first, second)
 
     def elect(self) -> None:
         hops = election_hops(self.heights)  # type: ignore[arg-type]
@@ -153,6 +173,10 @@ class ArrayNetwork:
         if time.monotonic() > self._yielded + _TURN:
             await asyncio.sleep(0)
             self._yielded = time.monotonic()
+
+
+def _many(value: Real) -> bool:
+    return bool(getattr(value, "ndim", 0))
 
 
 def _without_unused(problem: Problem, used: Ints) -> tuple[Any, Any]:

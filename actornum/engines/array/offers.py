@@ -10,12 +10,13 @@ import numpy as np
 
 from actornum.engines.array.channels import Channels, prompt
 from actornum.engines.array.network import LINKS, SOURCES, ArrayNetwork
+from actornum.engines.array.rows import Rows
 from actornum.methods.solver.actor import DUAL
 from actornum.methods.solver.requests import Offer, Respond, Values
 
-WATCHED = 0.75  # of the capacity: an idle link with this load is worked on, as it may soon be full
-URGENT = 0.95  # and at this load, the links are chosen anew at once
-SHRUNK = 0.8  # as they are if this share of them would do
+WATCHED = 0.85  # of the capacity: an idle link with this load is worked on, as it may soon be full
+URGENT = 0.98  # and at this load, the links are chosen anew at once
+SHRUNK = 0.75  # as they are if this share of them would do
 
 
 class OfferRounds:
@@ -26,8 +27,12 @@ class OfferRounds:
         # The links that are worked on: their places, state and rows of R.
         self._links = np.arange(len(network.used))
         self._state = self._whole
-        self._down, self._up = network.matrices
+        self._rows = self._all = Rows(network.matrices[LINKS])
         self._allowed: Any = -1.0  # the rates up to which no other link can be overloaded
+        self._resting: tuple[Any, Any] = (
+            None,
+            None,
+        )  # for these talking parts, the places of the others' links
         self._replies: Values = ()
         self._sums: Values = ()
 
@@ -43,16 +48,20 @@ class OfferRounds:
         prices = self._exchange(respond)
         self._put_back()
         done = np.minimum(counts, network.most_rounds(DUAL.name))
-        loads = network.matrices[LINKS] @ self._replies[0]
+        loads = self._all.sums(self._replies[0])
         return (prices, network.spread(SOURCES, done)), (self._whole, loads, network.spread(LINKS, done))
 
     async def _rounds(self, respond: Respond, counts: Any) -> None:
-        network, hops = self._network, self._network.hops[DUAL.name]
-        async for parts in network.rounds(DUAL.name, counts):
-            self._exchange(respond)
-            self._advance(parts)
-            hops += 2 * parts
-            network.count_messages(2 * network.edges)
+        network, done, sent = self._network, 0, 0
+        wanted = counts * network.talking
+        try:
+            async for parts in network.rounds(DUAL.name, counts):
+                self._exchange(respond)
+                self._advance(parts)
+                done, sent = done + 1, sent + 2 * network.edges
+        finally:
+            network.hops[DUAL.name] += 2 * np.minimum(wanted, done)
+            network.count_messages(sent)
 
     async def _lossy(self, respond: Respond, counts: Any, answered: Values) -> None:
         """Each channel keeps the last message that it brought."""
@@ -77,32 +86,32 @@ class OfferRounds:
 
     def _exchange(self, respond: Respond) -> Any:
         """A round in which every message arrives. Returns the routes' prices."""
-        offers = [self._down @ one for one in self._state.offer]
+        offers = [self._rows.column_sums(one) for one in self._state.offer]
         self._replies = replies = respond.reply(*offers)
-        if self._prompt and (replies[0] > self._allowed).any():
+        if self._prompt and np.count_nonzero(replies[0] > self._allowed):
             self._look_at_all(replies[0])
-        self._sums = tuple([self._up @ one for one in replies])
+        self._sums = tuple(map(self._rows.sums, replies))
         return offers[0]
 
     def _advance(self, parts: Any, lags: Values = ()) -> None:
         state = self._state.advanced(self._sums, lags)
         if len(parts) > 1 and not parts.all():
-            moving = parts[self._network.labels[LINKS][self._links]]
-            state = self._kind(*(np.where(moving, *pair) for pair in zip(state, self._state, strict=True)))
+            if self._resting[0] is not parts:
+                self._resting = parts, np.flatnonzero(~parts[self._network.labels[LINKS][self._links]])
+            for new, old in zip(state, self._state, strict=True):
+                new[self._resting[1]] = old[self._resting[1]]
         self._state = state
 
     def _look_at_all(self, rates: Any) -> None:
-        routing = self._network.matrices[LINKS]
-        use = routing @ rates / self._whole.capacity
+        use = self._all.sums(rates) / self._whole.capacity
         wanted = use > WATCHED
-        wanted[self._links[np.logical_or.reduce([one != 0 for one in self._state.offer])]] = True
+        wanted[self._links[sum(self._state.offer) != 0]] = True
         use[self._links] = 0.0
         if use.max() > URGENT or np.count_nonzero(wanted) < SHRUNK * len(self._links):
             self._put_back()
-            self._links = np.flatnonzero(wanted)
+            self._links, self._resting = np.flatnonzero(wanted), (None, None)
             self._state = self._kind(*(one[self._links] for one in self._whole))
-            self._up = routing[self._links]
-            self._down = self._up.T
+            self._rows = Rows(self._network.matrices[LINKS], self._links)
             self._allowed = rates / WATCHED
         elif len(self._links) < len(use):
             self._allowed = rates / max(use.max(), WATCHED)

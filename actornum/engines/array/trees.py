@@ -7,9 +7,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from actornum.engines.array.rows import Rows
 from actornum.problem.utility import Ints
 
-SHALLOW = 24  # levels up to which a product with R for each is quicker than a search
+SHALLOW = 32  # levels up to which taking each level at once is quicker than a general search
 
 
 def trees(matrices: tuple[Any, Any], links: Sequence[str]) -> tuple[list[Ints], Ints]:
@@ -18,13 +19,15 @@ def trees(matrices: tuple[Any, Any], links: Sequence[str]) -> tuple[list[Ints], 
     Most networks are one shallow part, and perhaps a few small ones.
     """
     reached = [np.zeros(matrix.shape[0], dtype=bool) for matrix in matrices]
-    reached[1][links.index(min(links))] = True
+    newest = np.array([links.index(min(links))])
+    reached[1][newest] = True
     for height in range(SHALLOW):
         side = height % 2
-        grown = matrices[side] @ reached[1 - side] > 0
-        if np.array_equal(grown, reached[side]):
+        touched = np.zeros(len(reached[side]), dtype=bool)
+        touched[Rows(matrices[1 - side], newest).indices] = True
+        if not len(newest := np.flatnonzero(touched > reached[side])):
             break
-        reached[side] = grown
+        reached[side][newest] = True
     else:
         return _search(matrices, links)
     labels = [np.zeros(len(each), dtype=np.intp) for each in reached]

@@ -1,5 +1,6 @@
 """`solve` and `solve_async`, and the job behind them."""
 
+import logging
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -159,7 +160,8 @@ class SolveJob(Job[SolveSettings, Answer]):
             )
 
     def _on_check(self, iterations: int, gap: float) -> None:
-        log.info("check", iterations=iterations, gap=gap)
+        if logging.getLogger("actornum").isEnabledFor(logging.INFO):  # even a silent call costs an iteration
+            log.info("check", iterations=iterations, gap=gap)
         self.progress(Progress(iterations, gap))
 
 

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 import numpy as np
 
+from actornum.engines.array.rows import Rows
 from actornum.engines.incumbent import Incumbent
 from actornum.lab.result import EngineResult
 from actornum.methods.solver.certificate import certified_gap
@@ -67,7 +68,7 @@ def feasible(problem: Problem, rates: Floats, target: float) -> Floats:
     The margin covers adding up a load in another order, unless that would cost a hundredth of the gap.
     """
     low, high = problem.bounds
-    rates = np.clip(np.nan_to_num(rates, posinf=0.0), low, high)
+    rates = np.minimum(np.maximum(np.where(rates < np.inf, rates, 0.0), low), high)
     margin = np.minimum(np.diff(problem.routing.indptr) * _EPSILON, target / 100) + 2 * _EPSILON
     limit = problem.capacity * (1 - margin)
     if problem.min_rate is not None:
@@ -86,9 +87,8 @@ def feasible(problem: Problem, rates: Floats, target: float) -> Floats:
 
 def _least(problem: Problem, factors: Floats) -> Floats:
     """The least on each route, of factors that are at most 1."""
-    links, least = np.flatnonzero(factors < 1), np.ones(len(problem.sources))
-    rows = problem.routing[links]
-    np.minimum.at(least, rows.indices, np.repeat(factors[links], np.diff(rows.indptr)))
+    links = np.flatnonzero(factors < 1)
+    least: Floats = Rows(problem.routing, links).column_extremes(np.minimum, factors[links], 1.0)
     return least
 
 
@@ -97,7 +97,7 @@ def judge(
 ) -> tuple[Floats, Floats, float, Status, str]:
     """The rates, the prices, their gap, the status and its reason."""
     rates = feasible(problem, incumbent.rates, target)
-    prices = np.nan_to_num(np.maximum(incumbent.prices, 0.0), posinf=0.0)
+    prices = np.maximum(np.where(incumbent.prices < np.inf, incumbent.prices, 0.0), 0.0)
     gap = certified_gap(problem, rates, prices)
     endings: list[tuple[object, Status, str]] = [
         (interrupted, "interrupted", "the run was interrupted"),

@@ -49,7 +49,8 @@ class Reply(Request):
 class Pricing(Protocol):
     """A link's whole state, as a named tuple of numbers, and its rule.
 
-    A link that offers only zeros is idle. It must stay as it is until its first sum passes its capacity.
+    No offer is negative, and a link that offers only zeros is idle. It must stay as it is until its
+    first sum, the load, passes its capacity.
     """
 
     @property

@@ -36,6 +36,7 @@ class Schedule:
         self._left, self._done, self.needed = left, done, left / pace
         # Near the end the figures jitter, and one poor stretch should not cause a long wait.
         wait = left / np.fmax(pace, 0.4 * (self._first - left) / done)
-        # A run from earlier prices is short, so it would rather check once more than overshoot.
-        wait = np.minimum(np.fmax(0.6 * wait if plan.warm else 1.1 * wait + 1, done / 16), 8 + done)
+        # The pace tends to slow. But a run from earlier prices is short, and would rather check once more.
+        wait = np.fmax(0.6 * wait if plan.warm else 1.3 * wait + 1, done / 16)
+        wait = np.minimum(wait, np.minimum(8 + done, 5 * left + done / 8))
         self.counts = [np.maximum(np.minimum(wait, plan.max_iterations - done - 1), 0).astype(int)]

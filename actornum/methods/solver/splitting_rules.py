@@ -22,6 +22,8 @@ HEADROOM = 1.1
 LEAST = 1e-30  # of that: the rate at which a source that wants none takes its curvature
 MOMENTUM = 0.9  # the most
 RAMP = 1.5  # moves in one direction after which the momentum is a half
+# NumPy converts a plain number anew in each operation, which on small arrays takes as long as the rest.
+_ZERO, _HALF, _ONE, _RAMP, _MOMENTUM = map(np.array, (0.0, 0.5, 1.0, RAMP, MOMENTUM))
 
 
 class SourceRule(NamedTuple):
@@ -86,15 +88,15 @@ class LinkRule(NamedTuple):
             others = others - lags[0]
         bound = np.fmax(inverses + root * others, inverses)
         pull = excess + lags[1] + root * lags[2] if lags else excess
-        plain = np.fmax(self.price + pull / bound, 0.0)
+        plain = np.fmax(self.price + pull / bound, _ZERO)
         move = plain - self.plain
-        priced = plain > 0
-        streak = (self.streak + 1.0) * ((excess * move >= 0) & priced)
-        momentum = np.minimum(streak / (streak + RAMP), MOMENTUM)
+        priced = plain > _ZERO
+        streak = (self.streak + _ONE) * ((excess * move >= _ZERO) & priced)
+        momentum = np.minimum(streak / (streak + _RAMP), _MOMENTUM)
         if lags:  # it fades with the share of the replies that are stale
             momentum = momentum * np.clip(1 - (lags[3] + root * lags[4]) / bound, 0, 1) ** 2
             priced = priced | (excess > 0)
-        price = np.fmax(plain + momentum * move, 0.5 * plain)
+        price = np.fmax(plain + momentum * move, _HALF * plain)
         return LinkRule(
-            self.capacity, price, np.fmax(priced / root, 0.0), plain, streak, np.fmax(self.peak, load)
+            self.capacity, price, np.fmax(priced / root, _ZERO), plain, streak, np.fmax(self.peak, load)
         )

@@ -10,7 +10,7 @@ from actornum.network import Truncate
 
 pytestmark = pytest.mark.filterwarnings("ignore:no capacity")
 SMALL = "bernoulli:links=6,sources=5,density=0.5,seed=6"
-SPARSE = "bernoulli:links=800,sources=400,density=0.01,capacity=0.1..1,seed=1"
+SPARSE = "bernoulli:links=1600,sources=800,density=0.005,capacity=0.1..1,seed=1"
 
 
 def test_a_link_corrects_the_price_that_a_stale_reply_answers():
@@ -23,7 +23,7 @@ def test_leaving_out_idle_links_changes_no_iterate(monkeypatch):
     quick = solve(SPARSE, method="splitting")
     monkeypatch.setattr(offers, "WATCHED", 1e-300)
     whole = solve(SPARSE, method="splitting")
-    assert sum(price > 0 for price in quick.prices.values()) < 300
+    assert sum(price > 0 for price in quick.prices.values()) < 600
     assert (quick.digest, quick.overload) == (whole.digest, whole.overload)
 
 
@@ -81,3 +81,9 @@ def test_refinement_settles_a_small_flow_beside_a_large_one():
         {"a": 1.0001, "b": 1.0}, {"big": ["a", "b"], "small": ["a"]}, {"small": log(1e-6)}
     )
     assert solve(problem).rates["small"] == pytest.approx(1e-4, rel=5e-3)
+
+
+def test_scipys_own_products_give_the_same_answer_as_its_kernels(monkeypatch):
+    quick = solve(SPARSE)
+    monkeypatch.setattr("actornum.engines.array.rows.csr_matvec", None)
+    assert solve(SPARSE).digest == quick.digest
