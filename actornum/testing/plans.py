@@ -150,9 +150,13 @@ def _with_clean_run(targets: Targets, clean: Trace, phases_given: bool) -> Targe
 @st.composite
 def plans(draw: st.DrawFn, targets: Targets, healing: bool, max_faults: int) -> list[Fault]:
     kinds = [draw(pick(*targets.kinds)) for _ in range(_KINDS_IN_A_PLAN)]
-    # No draw depends on the faults before it, so shrinking can take out any of them.
-    fault = pick(0, 0, *range(_KINDS_IN_A_PLAN)).flatmap(lambda n: _faults(targets, kinds[n], healing))
-    return draw(st.lists(fault, min_size=1, max_size=max_faults))
+    # Hypothesis is poor at taking a long element out of the middle of a list, and good at making one as
+    # simple as can be. So the simplest element stands for no fault, and no element depends on another.
+    fault = pick(None, 0, 0, *range(_KINDS_IN_A_PLAN)).flatmap(
+        lambda n: st.none() if n is None else _faults(targets, kinds[n], healing)
+    )
+    drawn = st.lists(fault, min_size=1, max_size=max_faults).filter(any)
+    return [one for one in draw(drawn) if one]
 
 
 @st.composite

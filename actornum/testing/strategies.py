@@ -1,5 +1,6 @@
 """Hypothesis strategies for problems, settings and whole cases."""
 
+import math
 from functools import cache
 from typing import Any
 
@@ -90,13 +91,17 @@ def cases(
 ) -> Case:
     """A problem, a network and settings: for `solve` with this `method`, or else for `run` and each method.
 
-    `problem` draws the problems, by default from `problems`. With a `dual_iteration` or a
+    `problem` draws the problems, by default from `problems`, some with bounds on the rates. With a
+    `dual_iteration` or a
     `stepsize_rule`, every case is one of `run` with that variant.
     """
     variants = {"dual_iteration": dual_iteration, "stepsize_rule": stepsize_rule}
     variants = {name: one for name, one in variants.items() if one is not None}
     method = method or (None if variants else draw(sometimes(pick(*METHODS), 4)))
     drawn = draw(problems() if problem is None else problem)
+    chosen = METHODS.get(method) if isinstance(method, str) else method
+    if problem is None and (not method or (chosen and chosen.bounds)) and draw(pick(*[False] * 4, True)):
+        drawn = draw(_with_bounds(drawn, minimums=bool(method)))
     network_kind = draw(pick("calm", "lossy", "healing", "healing", "stormy", "stormy"))
     keywords: dict[str, Any] = {"engine": "actors"}
     if network_kind in ("lossy", "stormy"):
@@ -117,6 +122,18 @@ def cases(
     beginning = case.but(**{cap: min(keywords[cap], draw(pick(1, 3, 3, 12)))})
     targets = targets_in(drawn, bool(method))._replace(sendings=cache(lambda: sendings_of(beginning)))
     return case.but(faults=draw(plans(targets, network_kind == "healing", max_faults=4)))
+
+
+@st.composite
+def _with_bounds(draw: st.DrawFn, problem: Problem, minimums: bool) -> Problem:
+    """Bounds near each source's equal share of its tightest link, so that they can bind and can be met."""
+    sizes = enumerate(problem.capacity.tolist())
+    shares = {problem.links[i]: size / max(len(problem.users(i)), 1) for i, size in sizes}
+    fair = [min(shares[link] for link in problem.route(i)) for i in range(len(problem.sources))]
+    low = [share * draw(pick(0.0, 0.2, 0.7)) for share in fair] if minimums else None
+    return problem.with_bounds(
+        min_rate=low, max_rate=[share * draw(pick(math.inf, 0.8, 1.5)) for share in fair]
+    )
 
 
 @st.composite

@@ -69,6 +69,7 @@ def test_a_case_comes_back_from_its_scenario_file(tmp_path):
         (tmp_path / "case.toml").write_text(case.to_toml(), encoding="utf-8")
         again = Case.read(tmp_path / "case.toml")
         assert (again.solves, again.settings, again.to_toml()) == (case.solves, case.settings, case.to_toml())
+    assert any(case.problem.bounded for case in drawn)
     assert {case.keywords.get("method") for case in drawn} == {None, *METHODS}
 
 
