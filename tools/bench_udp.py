@@ -73,8 +73,10 @@ def network(actors):
 def rate(actors, iterations, workers):
     """Seconds and bytes for each message that the method needs. Repeats count as cost, not as work."""
     problem = network(actors)
-    needed = actornum.solve(problem, max_iterations=iterations).messages["sent"]
-    answer = actornum.solve(problem, max_iterations=iterations, engine="udp", workers=workers, delay=0)
+    needed = actornum.solve(problem, method="newton-cg", max_iterations=iterations).messages["sent"]
+    answer = actornum.solve(
+        problem, method="newton-cg", max_iterations=iterations, engine="udp", workers=workers, delay=0
+    )
     wire = answer.transport
     print(
         f"  {actors:>6,} actors on {workers}: {answer.time:5.1f} s for {needed:,} messages "
@@ -86,7 +88,7 @@ def rate(actors, iterations, workers):
 
 
 def project(actors, seconds, size):
-    answer = actornum.solve(network(actors))
+    answer = actornum.solve(network(actors), method="newton-cg")
     rounds, messages = sum(answer.rounds.values()), answer.messages["sent"]
     workers = max(actors // ACTORS_EACH, 2)
     spread = messages * seconds * 2 / workers + 2 * rounds * LATENCY

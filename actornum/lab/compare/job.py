@@ -26,6 +26,7 @@ from actornum.lab.solve.job import SolveJob
 from actornum.lab.solve.result import Answer
 from actornum.lab.solve.settings import SolveSettings, Solving
 from actornum.methods.solver import METHODS, Method
+from actornum.methods.solver.programs import MethodError
 from actornum.problem import Problem
 from actornum.runtime.seeds import stream
 from actornum.workers import pool
@@ -125,7 +126,7 @@ def compare(
     except KeyboardInterrupt:
         raise Interrupted(finish(True)) from None
     except InputError as error:
-        if rows:  # else an earlier result in the folder is worth more
+        if rows and not isinstance(error, MethodError):  # else an earlier result is worth more
             error.result = finish(True)  # type: ignore[attr-defined]
         raise
     return finish(False)

@@ -8,7 +8,7 @@ import inspect
 import traceback
 from collections.abc import Callable, Generator, Iterable
 from functools import cache, partial
-from types import FrameType
+from types import CodeType, FrameType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -264,16 +264,21 @@ def _is_ours(module: str) -> bool:
     return module.partition(".")[0] == "actornum"
 
 
+def _place(code: CodeType, module: dict[str, Any], line: int) -> str:
+    """Code that was sent to a worker has lost its file's name, but its module has not."""
+    return f"{module.get('__file__', code.co_filename)}, line {line}"
+
+
 def _place_of(function: Any) -> str:
     code = getattr(function, "__code__", None)
-    return f"{code.co_filename}, line {code.co_firstlineno}" if code else ""
+    return _place(code, function.__globals__, code.co_firstlineno) if code else ""
 
 
 def _users_place(frames: Iterable[tuple[FrameType, int]]) -> str:
     """The first of these frames that is in no library."""
     for frame, line in frames:
         if frame.f_globals.get("__name__", "").partition(".")[0] not in ("actornum", "numpy", "asyncio"):
-            return f"{frame.f_code.co_filename}, line {line}"
+            return _place(frame.f_code, frame.f_globals, line)
     return ""
 
 
