@@ -85,7 +85,7 @@ def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
 
 def speed(sources: int, repeats: int) -> None:
     problem = standard_family(sources)
-    print(f"{2 * sources:,} links, {sources:,} sources, the standard family; CPU time, best of {repeats}")
+    print(f"{2 * sources:,} links, {sources:,} sources, the standard family; the least CPU time of several")
     mine, rates = timed(partial(ours, problem), 4 * repeats)
     print(f"  actornum, gap 1e-6{'':<22}{mine:7.4f} s")
     loose = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)

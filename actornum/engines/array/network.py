@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from actornum.engines.array.by_part import ByPart
 from actornum.engines.array.faults import loss
 from actornum.engines.array.rows import Rows
 from actornum.engines.array.trees import trees
@@ -44,6 +45,7 @@ class ArrayNetwork:
             self.matrices, list(compress(problem.links, np.diff(problem.routing.indptr).tolist()))
         )
         self.count = len(self.heights)
+        self.compact = False  # whether programs get agreed values as `ByPart`, and not as arrays
         self.sizes = np.bincount(np.concatenate(self.labels))
         self._edges = np.bincount(self.labels[SOURCES], self.degrees[SOURCES]).astype(np.intp)
         self._members = np.empty((2, self.count), dtype=np.intp)  # one source and one link of each part
@@ -75,13 +77,19 @@ class ArrayNetwork:
         """Give each actor its part's value."""
         return by_part[0] if self.count == 1 else by_part[self.labels[side]]
 
+    def agreed(self, side: int, by_part: Any) -> Real:
+        """As `spread`, for a program."""
+        return ByPart(by_part, self.labels[side]) if self.compact else self.spread(side, by_part)
+
     def by_part(self, side: int, agreed: Real) -> Any:
         """The inverse of `spread`."""
+        if isinstance(agreed, ByPart):
+            return agreed.values
         return agreed[self._members[side]] if _many(agreed) else np.array([agreed]).repeat(self.count)
 
     def each(self, side: int, value: Real) -> Any:
         """One value for each actor, where a program may have given one for all."""
-        return value if _many(value) else np.full(len(self.labels[side]), value, dtype=float)
+        return np.asarray(value) if _many(value) else np.full(len(self.labels[side]), value, dtype=float)
 
     def transposed(self, side: int) -> Ints:
         """For each entry of this side's matrix, the place of the same channel in the other side's."""
@@ -104,10 +112,12 @@ class ArrayNetwork:
             return np.array([self._fold_one(ufunc, terms)])
         result = np.full(self.count, 0.0 if ufunc is np.add else -np.inf)
         for side, term in enumerate(terms):
-            if not np.ndim(term) and (ufunc is np.maximum or term == 0):
+            if isinstance(term, ByPart) and ufunc is np.maximum:
+                result = ufunc(result, term.values)
+            elif not _many(term) and (ufunc is np.maximum or term == 0):
                 result = ufunc(result, term)
             else:
-                ufunc.at(result, self.labels[side], term)
+                ufunc.at(result, self.labels[side], np.asarray(term))
         return result if ufunc is np.add else np.where(np.isnan(result), np.inf, result)
 
     def _fold_one(self, ufunc: np.ufunc, terms: tuple[Real, Real]) -> float:

@@ -49,7 +49,7 @@ class OfferRounds:
         self._put_back()
         done = np.minimum(counts, network.most_rounds(DUAL.name))
         loads = self._all.sums(self._replies[0])
-        return (prices, network.spread(SOURCES, done)), (self._whole, loads, network.spread(LINKS, done))
+        return (prices, network.agreed(SOURCES, done)), (self._whole, loads, network.agreed(LINKS, done))
 
     async def _rounds(self, respond: Respond, counts: Any) -> None:
         network, done, sent = self._network, 0, 0

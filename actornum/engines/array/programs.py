@@ -14,10 +14,12 @@ from actornum.engines.incumbent import Incumbent, worth_keeping
 from actornum.engines.interface import Conditions
 from actornum.methods.solver import requests
 from actornum.methods.solver.actor import DUAL, SETUP
-from actornum.methods.solver.misuse import InStep, driver_of
+from actornum.methods.solver.misuse import InStep, driver_of, is_ours
 from actornum.methods.solver.programs import Method, SolverOptions, make_link, make_source
 from actornum.methods.solver.requests import Request, Values
 from actornum.problem import Problem
+
+COMPACT = 20_000  # sources from which `ByPart` saves time
 
 
 async def run(
@@ -29,6 +31,9 @@ async def run(
     start: Mapping[str, float] | None = None,
 ) -> None:
     network = ArrayNetwork(problem, conditions, conditions.seed, incumbent.cost)
+    # A user's program may do anything with an array, so it always gets one.
+    built_in = all(is_ours(program.__module__) for program in (method.source, method.link))
+    network.compact = built_in and network.count > 1 and len(problem.sources) > COMPACT
     source = make_source(
         method, options, network.degrees[SOURCES], problem.utilities.quickest, problem.bounds
     )
@@ -78,7 +83,7 @@ class _LockStep:
                 return await self.offers.perform(respond, first)
             case requests.Reduce() as one, requests.Reduce() as other:
                 agreed = await self.sums.agree(one, other)
-                sources, links = (tuple(network.spread(side, each) for each in agreed) for side in (0, 1))
+                sources, links = (tuple(network.agreed(side, each) for each in agreed) for side in (0, 1))
                 return sources, links
             case requests.Going(), requests.Going(more):
                 wanting = self.alive & network.by_part(LINKS, more).astype(bool)
@@ -124,7 +129,7 @@ class _LockStep:
         self.last_heard = replies(route_prices), prices[:, None]
         done = np.minimum(counts, network.most_rounds(DUAL.name))
         sums = tuple((routing @ self.last_heard[0]).T)
-        return (route_prices, network.spread(SOURCES, done)), (prices, sums, network.spread(LINKS, done))
+        return (route_prices, network.agreed(SOURCES, done)), (prices, sums, network.agreed(LINKS, done))
 
     def keep(self, rates: Any, check: requests.Checkpoint) -> None:
         """As `lab.solve.on_actors` does, for all parts at once."""

@@ -45,7 +45,7 @@ class Call(NamedTuple):
 
 
 def driver_of(program: Program, announce: Callable[[Call], None]) -> Driver:
-    if _is_ours(type(program).__module__):
+    if is_ours(type(program).__module__):
         return Driver(whole_life(program, program.run))
     return _Watched(program, announce)
 
@@ -107,7 +107,7 @@ class _Watched(Driver):
         self._inside = self._iterated = self._certified = self._over = False
         for name in _CALLS:
             method = getattr(program, name)
-            if _is_ours(method.__module__):
+            if is_ours(method.__module__):
                 setattr(program, name, partial(self._call, name, method))
         super().__init__(whole_life(program, self._run))
 
@@ -260,7 +260,7 @@ class _Watched(Driver):
 _signature = cache(inspect.signature)
 
 
-def _is_ours(module: str) -> bool:
+def is_ours(module: str) -> bool:
     return module.partition(".")[0] == "actornum"
 
 

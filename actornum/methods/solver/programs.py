@@ -61,8 +61,8 @@ class Program(ABC):
         """The program's whole life. Return once `certify` says that the run is over."""
 
     @abstractmethod
-    async def _begin(self) -> None:
-        """What comes before `run`."""
+    async def _share_minimums(self) -> None:
+        """Before `run`, where there are bounds, each link learns how much its sources must have."""
 
     async def tell(self, *values: Real, dual: bool = False) -> None:
         """Send numbers to every neighbour, acknowledged. With `dual`, it is half of a dual iteration."""
@@ -134,7 +134,7 @@ class Source(Program):
         demand = self.utility.demand(price)
         return np.clip(demand, self.min_rate, self.max_rate) if self.plan.bounded else demand
 
-    async def _begin(self) -> None:
+    async def _share_minimums(self) -> None:
         if self.plan.bounded:
             await Tell((self.min_rate,), False)
 
@@ -147,11 +147,11 @@ class Source(Program):
     async def rescale(self, rate: Real) -> Real:
         """Scale a rate by the least capacity/load on its route, which makes all rates feasible."""
         (factor,) = await self.hear(min)
-        rate = self._scaled(rate, factor)
+        rate = self._scaled_above_minimum(rate, factor)
         await self.tell(rate)
         return rate
 
-    def _scaled(self, rate: Real, factor: Real) -> Real:
+    def _scaled_above_minimum(self, rate: Real, factor: Real) -> Real:
         """Only what lies above the minimum is scaled."""
         if not self.plan.bounded:
             return np.where(rate > 0, rate * factor, 0.0)
@@ -177,7 +177,7 @@ class Link(Program):
         super().__init__(plan, neighbours)
         self.capacity = capacity
 
-    async def _begin(self) -> None:
+    async def _share_minimums(self) -> None:
         if self.plan.bounded:
             (self.reserved,) = await Hear((sum,), False)
 
@@ -199,14 +199,14 @@ class Link(Program):
     async def rescale(self, load: Real) -> Real:
         """Have the sources scale their rates to fit. Returns the slack that is then left."""
         self.carry(load)
-        await self.tell(self._factor(load))
+        await self.tell(self._allowed_growth(load))
         (load,) = await self.hear(sum)
         return np.maximum(self.capacity - load, 0.0)
 
     def _first_price(self, cold: Real) -> Real:
         return np.where(np.isnan(self.start), cold, self.start) if self.plan.warm else cold
 
-    def _factor(self, load: Real) -> Real:
+    def _allowed_growth(self, load: Real) -> Real:
         """By how much the load above the minimums may grow."""
         room = np.maximum(self.capacity - self.reserved, 0.0)
         return np.where(load <= self.reserved, np.inf, room / (load - self.reserved))
@@ -254,5 +254,5 @@ def make_link(method: Method, plan: SolverOptions, sources: Real, capacity: Real
 
 
 async def whole_life(program: Program, run: Callable[[], Awaitable[None]]) -> None:
-    await program._begin()
+    await program._share_minimums()
     await run()

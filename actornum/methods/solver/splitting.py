@@ -36,7 +36,7 @@ class SplittingSource(Source):
             self._note_cut(count, done)
         factor, stake = await self.hear(min, max)
         demand = self.demand(price)
-        rate = self._scaled(np.minimum(demand, rule.top), factor)
+        rate = self._scaled_above_minimum(np.minimum(demand, rule.top), factor)
         await self.tell(rate)
         error = 0.0
         if self.plan.refine:
@@ -74,7 +74,7 @@ class SplittingLink(Link):
         price, capacity = self._rule.price, self.capacity
         self.carry(np.fmax(self._rule.peak, load))
         stake = price * np.maximum(abs(load - capacity) - ROUNDING * capacity, 0.0)
-        await self.tell(np.minimum(self._factor(load), MOST_GROWTH), stake)
+        await self.tell(np.minimum(self._allowed_growth(load), MOST_GROWTH), stake)
         (load,) = await self.hear(sum)
         check = await self.certify(price, np.maximum(capacity - load, 0.0))
         self._schedule.note(self.iterations, check.gap, self.largest_error)

@@ -130,3 +130,16 @@ def test_a_long_history_is_thinned_evenly_and_keeps_its_ends():
         history.note(number, Entry(number, 2 * number, 1.0))
     kept = [entry.iterations for entry in history.ending_in(Entry(999, 1998, 0.5))]
     assert kept == [*range(0, 999, 8), 999]
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("settings", [{}, {"drop": 0.2}, {"aggregate": "gossip", "max_iterations": 4}])
+def test_keeping_agreed_values_once_for_each_part_changes_nothing(method, settings, monkeypatch):
+    bounded = (
+        THREE_PARTS.with_bounds(max_rate={"p": 1}) if METHODS[method].bounds and settings else THREE_PARTS
+    )
+    settings = {"method": method, "gap": 1e-3, "max_iterations": 60} | settings
+    spread = solve(bounded, **settings)
+    monkeypatch.setattr("actornum.engines.array.programs.COMPACT", 0)
+    compact = solve(bounded, **settings)
+    assert (compact.digest, compact.history) == (spread.digest, spread.history)
