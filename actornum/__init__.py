@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from actornum.lab.solve.result import Answer
     from actornum.lab.sweep.job import sweep
     from actornum.lab.sweep.result import Sweep
+    from actornum.lab.track.job import track, track_async
+    from actornum.lab.track.result import Tracking
     from actornum.problem import Problem, Utility, alpha_fair, custom, log, log1p
     from actornum.report.timeline.build import timeline
 
@@ -30,6 +32,7 @@ __all__ = [
     "Problem",
     "Result",
     "Sweep",
+    "Tracking",
     "Utility",
     "alpha_fair",
     "compare",
@@ -43,6 +46,8 @@ __all__ = [
     "solve_async",
     "sweep",
     "timeline",
+    "track",
+    "track_async",
 ]
 
 # Loaded on first use, so that the runtime alone, or `--help`, does not wait for SciPy.
@@ -56,6 +61,8 @@ _HOMES = {
     "lab.load": ("load",),
     "lab.sweep.job": ("sweep",),
     "lab.sweep.result": ("Sweep",),
+    "lab.track.job": ("track", "track_async"),
+    "lab.track.result": ("Tracking",),
     "report.timeline.build": ("timeline",),
     "problem": ("Problem", "Utility", "alpha_fair", "custom", "log", "log1p"),
 }

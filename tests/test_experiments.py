@@ -12,6 +12,11 @@ STUDIES = sorted(path for path in (ROOT / "experiments").glob("*.toml") if "[gri
 
 pytestmark = pytest.mark.filterwarnings("ignore::actornum.InputWarning")
 
+
+def _overloads_only_without_grants(rows):
+    return all((row["peak_load"] > 1) == (row["no-grants"] == "true") for row in rows)
+
+
 # What each quick size shows, beyond running without an error or a violated claim.
 SHOWS = {
     "inside": lambda rows: {row["radii_held"] for row in rows} == {"paper sharp"},
@@ -24,6 +29,9 @@ SHOWS = {
     ),
     "loss": lambda rows: {row["verdict"] for row in rows} == {"holds"},
     "delay": lambda rows: {row["verdict"] for row in rows} == {"holds"},
+    "track-fabric": lambda rows: rows[0]["settled_periods"] <= 15 and _overloads_only_without_grants(rows),
+    "track-series": lambda rows: rows[0]["settled_periods"] <= 40 and _overloads_only_without_grants(rows),
+    "track-loss": lambda rows: {(row["outcome"], row["verdict"]) for row in rows} == {("settles", "holds")},
     "spectrum": lambda rows: all(row["dual_rate"] <= row["spectral_radius"] for row in rows),
 }
 

@@ -131,6 +131,24 @@ BUGS = {
         "        self.rate = max(move.rate, move.next_rate)\n",
     ),
 }
+GRANTS = "protocols/grants.py"
+OF_TRACK = {  # these are hunted with `fuzz --track`
+    "decrease-frees-at-once": Bug(GRANTS, "while out and out[-1][1] <= amount and ", "while out and "),
+    "increase-waits-for-none": Bug(GRANTS, "free / missing if missing > free else 1.0", "1.0"),
+    "older-grant-is-taken": Bug(GRANTS, "grantor != self._grantor or number > self._number", "True"),
+    "lease-from-arrival": Bug(GRANTS, "stamp / _TICKS + self._lease", "now + self._lease"),
+    "lease-never-ends": Bug(GRANTS, "if until <= self._expiry else", "if self._amount else"),
+    "no-margin-for-drift": Bug(GRANTS, "life, lease * FASTEST, capacity", "life, lease * SLOWEST, capacity"),
+    "restart-grants-at-once": Bug(GRANTS, "self._lease if restarted else 0.0", "0.0"),
+    "lives-share-a-name": Bug("methods/tracking/actors.py", "int(self._random.integers(1, 2**62))", "1"),
+    "fall-is-not-scaled": Bug(GRANTS, "scale = capacity / self._capacity", "scale = 1.0"),
+    "leaver-frees-every-life": Bug(GRANTS, "if grant[3] != claim.holder]", "if False]"),
+    "echo-of-a-past-life": Bug(GRANTS, "if claim.grantor == self._life:", "if claim.grantor:"),
+    "arrays-free-at-once": Bug(
+        "protocols/array_grants.py", "numbers >= echoes[places]", "numbers >= now - 1"
+    ),
+}
+BUGS |= OF_TRACK
 QUICK = "full-steps-from-the-start"
 
 
@@ -157,7 +175,15 @@ def fuzz(name: str | None, *flags: str, shrink: bool = True) -> tuple[dict, floa
         if not shrink:
             with (copy / "testing/fuzzer/search.py").open("a", encoding="utf-8") as search:
                 search.write("SHRINK_SECONDS = 0.0\n")
-        command = [sys.executable, "-m", "actornum", "fuzz", "--json", *flags]
+        command = [
+            sys.executable,
+            "-m",
+            "actornum",
+            "fuzz",
+            "--json",
+            *flags,
+            *["--track"] * (name in OF_TRACK),
+        ]
         began = spent()
         done = subprocess.run(
             command,
@@ -183,7 +209,8 @@ def hunt(names: list[str], seed: str, shrink: bool, control: bool) -> bool:
         seen = found["message"].partition("\n")[0][:70]
         print(f"{name:32}{found['name']:17}{numbers}  {seen}", flush=True)
     if control:  # as many examples as any bug needed: so none was "caught" by a failure that is there anyway
-        report, seconds = fuzz(None, "--seed", seed, "--examples", str(most))
+        only_track = ["--track"] * all(name in OF_TRACK for name in names)
+        report, seconds = fuzz(None, "--seed", seed, "--examples", str(most), *only_track)
         numbers = f"{seed:>4}{report['examples']:9}{seconds:9.1f}"
         print(f"{'control, with no bug':32}{report['status']:17}{numbers}", flush=True)
         good &= report["status"] == "passed"

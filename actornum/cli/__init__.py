@@ -20,6 +20,7 @@ COMMANDS = {
     "run": "Run the paper's method under faults, and check the theorems.",
     "bound": "The radii for given errors, or the condition that fails.",
     "solve": "Solve the original problem to a certified gap.",
+    "track": "Follow the optimum of a network that changes, with no overload.",
     "compare": "The methods side by side.",
     "convert": "Print the problem file for any input.",
     "sweep": "A grid of runs; the same command resumes it.",

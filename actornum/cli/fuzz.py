@@ -18,7 +18,11 @@ from actornum.testing.fuzzer.campaign import FuzzSettings, fuzz
 
 @click.command()
 @flags(FuzzSettings)
-@click.option("--method", metavar="|".join([*METHODS, "NAME"]), help="Fuzz only `solve`, with this method.")
+@click.option(
+    "--method",
+    metavar="|".join([*METHODS, "NAME"]),
+    help="Fuzz only this method, in `solve` or with --track.",
+)
 @click.option("--case", metavar="FILE", help="Hold just this scenario file against every property.")
 @click.option(
     "--out",

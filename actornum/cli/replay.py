@@ -11,6 +11,8 @@ from actornum.errors import printable, quote
 from actornum.lab import saving
 from actornum.lab.replay import replay
 from actornum.lab.solve.result import Answer
+from actornum.lab.track.result import Tracking
+from actornum.report.text import track
 from actornum.report.text.run import summarize
 from actornum.report.text.solve import describe
 
@@ -42,7 +44,13 @@ def command(path: str, row: int | None, out: Path | None, as_json: bool) -> None
         text = f"Error     {result}\nReplay    {outcome}"
     else:
         document = result.to_dict()
-        summary = describe(result) if isinstance(result, Answer) else summarize(result)
+        match result:
+            case Answer():
+                summary = describe(result)
+            case Tracking():
+                summary = track.describe(result)
+            case _:
+                summary = summarize(result)
         text = f"{summary}\nReplay    {outcome}: digest {result.digest}"
     comparison = {"expected_digest": again.expected, "same": again.same, "written_by": again.release}
     print(saving.to_json(document | comparison) if as_json else text)

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,7 +11,7 @@ import msgspec
 from actornum.network import Fault, Local, Network
 from actornum.protocols.acknowledgements import Timing
 from actornum.protocols.reliable import ReliableActor
-from actornum.runtime import Trace
+from actornum.runtime import Actor, Trace
 
 
 @dataclass(frozen=True)
@@ -55,8 +55,19 @@ class Cost:
 class Part(NamedTuple):
     """The actors of one connected part, for an engine that runs actors."""
 
-    actors: Sequence[ReliableActor]
+    actors: Sequence[Actor]
     watch: Callable[[str, float, Any], None]  # gets each report, with its address and time
     cost: Cost
     faults: Sequence[Fault] = ()  # an observer's, which act before those of the conditions
     finish: Callable[[], None] = lambda: None  # called at the end, unless reports were lost
+    # Who may ever talk to whom, for actors that do not know it themselves. Only the engine sees it.
+    neighbours: Mapping[str, Sequence[str]] | None = None
+    collected: Callable[[], None] = lambda: None  # called whenever all workers have been asked for reports
+
+    def channels(self) -> Mapping[str, Sequence[str]]:
+        return self.neighbours or {actor.address: actor.neighbours for actor in reliable(self.actors)}
+
+
+def reliable(actors: Iterable[Actor]) -> list[ReliableActor]:
+    """Those that acknowledge, count hops and can stall. The others run freely."""
+    return [actor for actor in actors if isinstance(actor, ReliableActor)]

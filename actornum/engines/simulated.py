@@ -4,7 +4,7 @@ import gc
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
-from actornum.engines.interface import Conditions, Cost, Messages, Part
+from actornum.engines.interface import Conditions, Cost, Messages, Part, reliable
 from actornum.engines.stall import explain_stall, unanswered
 from actornum.network import Faulty
 from actornum.network.aims import warn_of_idle
@@ -26,11 +26,15 @@ async def run(parts: Iterable[Part], conditions: Conditions) -> None:
 
 
 async def _run(part: Part, conditions: Conditions, seed: str) -> Faulty:
-    actors, cost, clock = part.actors, part.cost, Clock()
+    actors, cost, clock = reliable(part.actors), part.cost, Clock()
     faults = (*part.faults, *conditions.faults)
     network = Faulty(faults, conditions.network(), seed, check=False)  # they may be aimed at other parts
     system = System(
-        actors, network, clock, lambda address, event: part.watch(address, clock.now, event), conditions.trace
+        part.actors,
+        network,
+        clock,
+        lambda address, event: part.watch(address, clock.now, event),
+        conditions.trace,
     )
     try:
         with _rare_collections():

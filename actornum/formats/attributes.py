@@ -3,10 +3,11 @@
 import difflib
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
 from actornum.errors import InputError, quote
 from actornum.formats.columns import Column, Columns, metres
-from actornum.formats.headings import CAPACITIES, LENGTHS, OTHER_CAPACITIES
+from actornum.formats.headings import CAPACITIES, DISTANCES, LENGTHS, OTHER_CAPACITIES
 from actornum.formats.linklabel import stated_rate
 from actornum.formats.quantities import amount_of, bits_per_second, capacity_of, is_number
 from actornum.formats.text import fold, listing, warn
@@ -35,13 +36,13 @@ def apply(table: Columns, topology: Topology) -> None:
     capacities, origin = _capacities(table, topology)
     labelled = _labelled(table, topology, capacities)
     lengths, measure = _lengths(table, sum(edge.tail != edge.head for edge in topology.edges))
-    ways = _ways(table, topology)
-    for row, (tail, head, _, _, directed, _) in enumerate(topology.edges):
+    ways, distances = _ways(table, topology), _kilometres(table)
+    for row, (tail, head, _, _, directed, *_) in enumerate(topology.edges):
         if row in ways:
             directed = ways[row] != BOTH
             tail, head = (head, tail) if ways[row] == BACKWARD else (tail, head)
         topology.edges[row] = Edge(
-            tail, head, capacities.get(row), lengths.get(row), directed, labelled.get(row)
+            tail, head, capacities.get(row), lengths.get(row), directed, labelled.get(row), distances.get(row)
         )
     table.report_unused(f"{origin}, and routes follow {measure}")
 
@@ -117,6 +118,14 @@ def _lengths(table: Columns, edges: int) -> tuple[dict[int, float], str]:
     what = found[0].heading.name or "length"
     lengths = _checked(table, table.lengths(found[0]), lambda value: amount_of(value, what))
     return lengths, quote(found[0].title) if len(lengths) == edges else "the hop count"
+
+
+def _kilometres(table: Columns) -> dict[int, float]:
+    """Also where routes follow a weight. A distance without a unit is in km; one that is unfit is none."""
+    with suppress(InputError):
+        for column in table.find(DISTANCES) + table.named_by_unit(metres):
+            return {row: km for row, km in table.kilometres(column).items() if 0 <= km < 1e9}
+    return {}
 
 
 def _ways(table: Columns, topology: Topology) -> dict[int, str]:

@@ -59,6 +59,16 @@ class Columns:
     def lengths(self, column: Column) -> dict[int, float]:
         return self._numbers(column, column.heading.name or "length", _length, metres)[0]
 
+    def kilometres(self, column: Column) -> dict[int, float]:
+        """A column's distances. It does not count as used for that, since only `track` may want them."""
+        used = [one.used for one in self.columns]
+        try:
+            values, with_unit = self._numbers(column, "distance", _length, metres)
+        finally:
+            for one, before in zip(self.columns, used, strict=True):
+                one.used = before
+        return {row: value / 1e3 if row in with_unit else value for row, value in values.items()}
+
     def report_unused(self, instead: str) -> None:
         """Name the columns that were not read but may matter. `instead` says what was done."""
         titles = [column.title for column in self.columns if not column.used and self._may_matter(column)]

@@ -10,8 +10,9 @@ from actornum.formats.text import fold
 # Each in order of preference.
 CAPACITIES = ("capacity", "linkspeedraw", "bw", "bandwidth")
 OTHER_CAPACITIES = ("cap", "speed", "linkspeed", "linkcapacity", "linkbandwidth", "bitrate", "linerate")
+DISTANCES = ("dist", "distance", "length", "len", "linklength")
 LENGTHS = (
-    *("weight", "metric", "dist", "distance", "length", "len", "linklength"),
+    *("weight", "metric", *DISTANCES),
     *("igpweight", "igpmetric", "igpcost", "ospfweight", "ospfmetric", "ospfcost", "isismetric"),
 )
 DEMANDS = ("demand", "demandvalue", "volume", "traffic", "trips")

@@ -3,7 +3,7 @@
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ def load(
     seed: int = 0,
     weights: Any = None,
     demands_as: str = "weights",
+    see: Callable[[Topology], None] | None = None,
 ) -> Problem:
     """The problem that `input` describes.
 
@@ -54,6 +55,7 @@ def load(
         link, one way. By default the file decides.
     seed: for the sample of flows, and for a generator whose spec has no seed.
     weights: for a routing matrix, a positive weight per column. Each multiplies its source's utility.
+    see: is called with the topology, if the input is one, and may change it before it becomes a problem.
 
     Bad input raises `InputError`. Choices made for you, such as filled capacities, give an `InputWarning`.
     """
@@ -85,9 +87,11 @@ def load(
             network, capacity = _open(input if name is None else name, capacity, seed)
     if isinstance(network, Topology) and demands is not None:
         network.demands = _read_demands(demands, network, of_graph=_is_graph(input))
+    if isinstance(network, Topology) and see:
+        see(network)
     with within(name):
         if isinstance(network, Topology):
-            fill = None if capacity is None else _in_file_units(capacity, network)
+            fill = None if capacity is None else in_file_units(capacity, network)
             if caps:
                 network.demands = _as_caps(network, capacity)
             problem = to_problem(network, capacity=fill, mode=links, flows=flows, seed=seed, caps=caps)
@@ -145,7 +149,7 @@ def _read_demands(demands: Any, topology: Topology, *, of_graph: bool) -> list[D
         return readers.read_demands(demands, topology, "id" if of_graph else "shown")
 
 
-def _in_file_units(capacity: object, topology: Topology) -> float:
+def in_file_units(capacity: object, topology: Topology) -> float:
     with within("--capacity"):
         size = capacity_of(capacity)
     if not quantity(capacity, "capacity")[1]:

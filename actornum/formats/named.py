@@ -20,6 +20,7 @@ GENERATORS: dict[str, Callable[..., Problem | Topology]] = {
     "line": generators.line,
     "parking-lot": generators.parking_lot,
     "fat-tree": generators.fat_tree,
+    "leaf-spine": generators.leaf_spine,
     "random-graph": generators.random_graph,
 }
 

@@ -37,8 +37,11 @@ def read_edges(sheet: Sheet) -> Topology:
     return builder.finish(table)
 
 
-def read_demands(sheet: Sheet, is_node: IsNode) -> list[Listed]:
-    """A row per demand, or a matrix with a row per origin and a column per target."""
+def read_demands(sheet: Sheet, is_node: IsNode, *, strict: bool = False) -> list[Listed]:
+    """A row per demand, or a matrix with a row per origin and a column per target.
+
+    A row without a demand is skipped with a warning, or if `strict`, refused.
+    """
     if sheet.header is None and (matrix := read_matrix(sheet, "demand", is_node)):
         return [listed(*entry)._replace(unit=1.0 if matrix[1] else None) for entry in matrix[0]]
     header = sheet.header or _implied_header(sheet, "demand", is_node)
@@ -46,7 +49,7 @@ def read_demands(sheet: Sheet, is_node: IsNode) -> list[Listed]:
     sheet.report_skipped()
     pairs = [(row.place, *_ends(sheet, row)) for row in sheet.rows]
     if missing := [pair[0] for number, pair in enumerate(pairs) if number not in volumes]:
-        if not volumes:
+        if strict or not volumes:
             raise InputError(f"{missing[0]}: the demand is missing")
         warn(f"{missing[0]}: the demand is missing; skipped {len(missing):,} of {len(pairs):,} rows like it")
     return [

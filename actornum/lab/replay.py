@@ -12,7 +12,7 @@ from actornum import formats
 from actornum.errors import InputError, quote
 from actornum.formats.text import within
 from actornum.lab import saving
-from actornum.lab.commands import JOBS
+from actornum.lab.commands import JOBS, command_of
 from actornum.lab.job import Job, Watcher
 from actornum.lab.result import EngineResult
 from actornum.lab.run.result import Result
@@ -23,6 +23,7 @@ from actornum.lab.settings.validation import build, to_table
 from actornum.lab.solve.result import Answer, digest_of
 from actornum.lab.sweep import inputs, results_csv
 from actornum.lab.sweep.row import explain
+from actornum.lab.track.result import Tracking
 from actornum.problem.display import Display
 
 
@@ -36,7 +37,7 @@ class Saved(NamedTuple):
 
 
 class Replay(NamedTuple):
-    result: Result | Answer | str  # text if the run raised, as a row of a sweep may
+    result: Result | Answer | Tracking | str  # text if the run raised, as a row of a sweep may
     expected: str  # a digest, or such a text
     edited: tuple[str, ...] = ()  # the keys of a saved result that do not follow from its run
     release: str | None = None  # that wrote it, if that was another
@@ -106,7 +107,7 @@ def _read(path: Path, row: int | None) -> Saved:
         raise InputError(f"{path}: this is neither a saved result nor a scenario")
     with within(path):
         _refuse_real_time(found.table)
-    command = "solve" if "method" in found.table else "run"
+    command = command_of(found.table)
     return Saved(
         command,
         lambda: scenario.prepare(JOBS[command].model, path, {}),
@@ -158,12 +159,15 @@ def _row(folder: Path, number: int | None) -> Saved:
     return Saved(results.grid.command, prepare, row.digest or row.reason, known)
 
 
-def _edited(document: Document, result: Result | Answer, other_release: str | None) -> tuple[str, ...]:
+def _edited(
+    document: Document, result: Result | Answer | Tracking, other_release: str | None
+) -> tuple[str, ...]:
     if "settings" not in document:
         return (f"its row of {results_csv.NAME}",) if document.get("edited") else ()
     again = result.to_dict()
     # Another release may judge the same steps otherwise, and another NumPy round the observer's sums.
     keys = ["rates", "prices", *(() if other_release else ("status", "verdict"))]
+    keys += ["peak_load", "overload"] * isinstance(result, Tracking)
     edited = [key for key in keys if document.get(key) != again.get(key)]
     if isinstance(result, Result) and (true := again["suboptimality"]) is not None:
         value = document.get("suboptimality")

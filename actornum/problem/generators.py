@@ -88,6 +88,37 @@ def fat_tree(k: int = 4, capacity: Span = _DEFAULT, seed: int = 0) -> Topology:
     return topology
 
 
+def leaf_spine(
+    hosts: int = 128,
+    leaves: int = 8,
+    spines: int = 4,
+    capacity: Span = _DEFAULT,
+    oversubscription: float = 1.0,
+    seed: int = 0,
+) -> Topology:
+    """A data centre in which each leaf switch has its share of the hosts, and an edge to every spine.
+
+    `capacity` is a host's. A leaf's hosts can send `oversubscription` times what its edges to spines carry.
+    """
+    if hosts % leaves or hosts < 2:
+        raise InputError(f"hosts must be a multiple of the {leaves} leaves, and at least 2, not {hosts}")
+    if not 1e-3 <= oversubscription <= 1e3:
+        raise InputError(f"oversubscription must be from 0.001 to 1000, not {oversubscription:g}")
+    check_size(links=2 * (hosts + leaves * spines))
+    each = hosts // leaves
+    kinds = {"host": hosts, "leaf": leaves, "spine": spines}
+    names = [f"{kind}{i}" for kind in kinds for i in range(kinds[kind])]
+    topology = _graph(names, [(host, hosts + host // each) for host in range(hosts)], capacity, seed)
+    uplink = (capacity.low + capacity.high) / 2 * each / spines / oversubscription
+    topology.edges += [
+        Edge(hosts + leaf, hosts + leaves + spine, uplink)
+        for leaf in range(leaves)
+        for spine in range(spines)
+    ]
+    topology.hosts = hosts
+    return topology
+
+
 def random_graph(nodes: int = 20, degree: float = 3.0, capacity: Span = _DEFAULT, seed: int = 0) -> Topology:
     """A random tree, which keeps the graph connected, and more random edges up to a mean degree."""
     check_size(links=nodes)

@@ -28,6 +28,7 @@ class Edge(NamedTuple):
     length: float | None = None
     directed: bool = False
     labelled: float | None = None  # the capacity that its label states, where it has no other
+    kilometres: float | None = None  # its distance; its `length` may be a routing weight
 
 
 class Demand(NamedTuple):

@@ -12,13 +12,15 @@ from actornum.lab.run.result import Result
 from actornum.lab.solve.result import Answer
 from actornum.lab.sweep import results_csv
 from actornum.lab.sweep.result import Sweep
+from actornum.lab.track.result import Tracking
 from actornum.report.figures import comparison, sweep_charts
 from actornum.report.figures.gap_history import gap_figure
 from actornum.report.figures.property_counts import property_counts
 from actornum.report.figures.style import own_style
 from actornum.report.figures.suboptimality import convergence
 from actornum.report.figures.sweep_layout import layout_of
-from actornum.report.text import compare, run, solve, sweep
+from actornum.report.figures.tracking import tracking_figure
+from actornum.report.text import compare, run, solve, sweep, track
 
 _ROWS = 10  # of the table
 
@@ -41,6 +43,8 @@ def plot(result: Displayable) -> Figure:
                 return convergence(result.to_dict(whole=True))
             case Answer():
                 return gap_figure(result.method, result.history, result.settings.gap)  # type: ignore[attr-defined]
+            case Tracking():
+                return tracking_figure(result.to_dict(whole=True))
             case Comparison():
                 return comparison.figures(result.to_dict())["iterations"]
             case Sweep():
@@ -55,6 +59,8 @@ def _summary(result: Displayable) -> str:
             return run.summarize(result)
         case Answer():
             return solve.describe(result)
+        case Tracking():
+            return track.describe(result)
         case Comparison():
             return compare.describe(result.to_dict())
         case Sweep():

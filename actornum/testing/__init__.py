@@ -34,6 +34,7 @@ from actornum.testing.properties.safety import (
     assert_theorems,
 )
 from actornum.testing.strategies import budgets, cases, problems, utilities
+from actornum.testing.track_cases import track_cases
 
 __all__ = [
     "Case",
@@ -64,5 +65,6 @@ __all__ = [
     "fuzz",
     "in_process",
     "problems",
+    "track_cases",
     "utilities",
 ]

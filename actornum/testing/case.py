@@ -8,16 +8,15 @@ from typing import Any
 
 from actornum import formats
 from actornum.errors import InputError, InputWarning
+from actornum.lab.commands import JOBS, command_of
 from actornum.lab.run.job import run
-from actornum.lab.run.result import Result
 from actornum.lab.run.settings import VARIANTS, RunSettings
 from actornum.lab.run.setup import setup_of
 from actornum.lab.settings import plugins, scenario
 from actornum.lab.settings.conditions import clock_spread, conditions_of
 from actornum.lab.settings.validation import build, fields_of, own_objects, to_table
 from actornum.lab.solve.job import solve
-from actornum.lab.solve.result import Answer
-from actornum.lab.solve.settings import SolveSettings
+from actornum.lab.track.job import track
 from actornum.methods.newton.decision import most_steps
 from actornum.methods.solver import Method
 from actornum.methods.solver.actor import MOST_GOSSIP
@@ -33,7 +32,8 @@ _REQUESTS = 100
 
 
 class Case:
-    """`Case(problem, drop=0.1)` stands for `run(problem, drop=0.1)`; with a `method`, for `solve`.
+    """`Case(problem, drop=0.1)` stands for `run(problem, drop=0.1)`; with a `method`, for `solve`; and with a
+    setting that only `track` has, such as a `period`, for `track`.
 
     It runs once, when its `outcome` is first wanted, however many properties are asserted of it.
     """
@@ -41,9 +41,9 @@ class Case:
     def __init__(self, problem: Problem, **keywords: Any) -> None:
         self.problem = problem
         self.keywords = {key: value for key, value in keywords.items() if value is not None}
-        self.solves = "method" in self.keywords
-        model: Any = SolveSettings if self.solves else RunSettings
-        self.settings: Any = build(model, self.keywords)
+        command = command_of(self.keywords)
+        self.solves, self.tracks = command == "solve", command == "track"
+        self.settings: Any = build(JOBS[command].model, self.keywords)
         self.own = own_objects(self.settings)  # the user's methods, variants and kinds of fault
         # A name of the user's means something only while its plugin is in use, so the object is kept.
         self.keywords |= {
@@ -61,7 +61,7 @@ class Case:
         """The case in a scenario file, such as a counterexample. Keywords win over the file."""
         if (found := scenario.read(path)) is None:
             raise InputError(f"{path}: {'this is no scenario' if Path(path).exists() else 'no such'} file")
-        model = SolveSettings if "method" in found.table | keywords else RunSettings
+        model = JOBS[command_of(found.table | keywords)].model
         with plugins.using(plugins.own_in([keywords])):
             problem, settings, _ = scenario.prepare(model, path, keywords, RunSettings)
         given = scenario.without_input(found.table | keywords).keys() & fields_of(model).keys()
@@ -80,9 +80,9 @@ class Case:
         return scenario.to_toml(self.problem, type(self.settings), to_table(self.settings), digest)
 
     @cached_property
-    def outcome(self) -> Result | Answer:
-        """What `run` or `solve` returns. On actors, taps beneath the faults fill in `notes` and `audits`."""
-        if self.settings.engine != "actors":
+    def outcome(self) -> Any:
+        """What the command returns. On actors, taps beneath the faults fill in `notes` and `audits`."""
+        if self.settings.engine != "actors" or self.tracks:
             return self.execute()
         return self.execute(network=self._tapped)
 
@@ -92,15 +92,18 @@ class Case:
             self.audits.append(inner := CommitAudit(inner))
         return Tap(self.notes, inner)
 
-    def execute(self, **keywords: Any) -> Result | Answer:
+    def execute(self, **keywords: Any) -> Any:
         """Run it anew, with no tap."""
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", InputWarning)
-            return (solve if self.solves else run)(self.problem, **self.keywords | keywords)
+            command: Any = track if self.tracks else solve if self.solves else run
+            return command(self.problem, **self.keywords | keywords)
 
     @cached_property
     def notes(self) -> Notes:
         settings, actors = self.settings, len(self.problem.sources) + len(self.problem.links)
+        if self.tracks:  # it has no steps or rounds, and ends on time
+            return Notes(0, 0, 0.0)
         if self.solves:
             conditions = conditions_of(settings)
             steps = _REQUESTS * (settings.max_iterations + 1)

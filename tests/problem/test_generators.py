@@ -3,6 +3,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+import actornum
 from actornum.problem.generators import Span, bernoulli, fat_tree, line, parking_lot, random_graph
 from actornum.problem.traffic import to_problem
 
@@ -51,3 +52,13 @@ def test_fat_tree_hosts_talk_over_the_whole_core():
 def test_a_random_graph_is_connected_and_has_its_mean_degree(degree):
     problem = to_problem(random_graph(20, degree, seed=3))
     assert (len(problem.links), len(problem.sources)) == (20 * degree, 380)
+
+
+def test_leaf_spine_has_full_bisection_and_spreads_its_routes():
+    problem = actornum.load("leaf-spine:hosts=128,leaves=8,spines=4,capacity=10", flows=1000)
+    sizes = dict(zip(problem.links, problem.capacity.tolist(), strict=True))
+    assert (len(sizes), sizes["host0->leaf0"], sizes["leaf7->spine3"]) == (2 * (128 + 32), 10, 40)
+    assert {len(problem.route(source)) for source in range(1000)} == {2, 4}
+    assert all(problem.users(link) for link, name in enumerate(problem.links) if "spine" in name)
+    with pytest.raises(actornum.InputError, match="a multiple of the 8 leaves"):
+        actornum.load("leaf-spine:hosts=12")

@@ -9,14 +9,14 @@ import math
 import secrets
 import time
 from collections import Counter
-from collections.abc import Awaitable, Iterable, Sequence
+from collections.abc import Awaitable, Iterable, Mapping, Sequence
 from typing import Any
 
 import msgspec
 import numpy as np
 from scipy import sparse
 
-from actornum.engines.interface import Conditions, Messages, Part
+from actornum.engines.interface import Conditions, Messages, Part, reliable
 from actornum.engines.stall import explain_stall
 from actornum.engines.udp import split
 from actornum.engines.udp.deployment import Deployment, Transport, timing
@@ -24,7 +24,6 @@ from actornum.engines.udp.shard import Account, Assignment, News
 from actornum.engines.udp.workers import Worker, on_cluster, on_this_machine
 from actornum.errors import InputError, quote
 from actornum.network.datagram import KEY_BYTES, Home
-from actornum.protocols.reliable import ReliableActor
 from actornum.runtime import Phase
 from actornum.workers.child import LostError, cores
 
@@ -49,6 +48,7 @@ class Coordinator:
         self._parts = parts
         self._actors = [(number, actor) for number, part in enumerate(parts) for actor in part.actors]
         self._watchers = {actor.address: part.watch for part in parts for actor in part.actors}
+        self._channels = {address: others for part in parts for address, others in part.channels().items()}
         self._phases = phases
         self._conditions = conditions
         self._transport = transport
@@ -74,7 +74,7 @@ class Coordinator:
             self._settle()
 
     async def _set_up(self, deployment: Deployment) -> None:
-        graph, workers = _graph([actor for _, actor in self._actors]), self._workers
+        graph, workers = _graph(self._channels), self._workers
         sites = split.split(graph, len(workers))
         self._transport.channels, self._transport.crossing = graph.nnz // 2, split.crossing(graph, sites)
         key = secrets.token_bytes(KEY_BYTES)
@@ -108,7 +108,7 @@ class Coordinator:
         for site, (part, actor) in zip(sites, self._actors, strict=True):
             assignments[site].parts.setdefault(part, []).append(actor)
             assignments[site].homes.update(
-                (address, homes[address]) for address in (actor.address, *actor.neighbours)
+                (address, homes[address]) for address in (actor.address, *self._channels[actor.address])
             )
         return assignments
 
@@ -147,7 +147,10 @@ class Coordinator:
             self._stall = self._stall or news.stall
             return news.finished
 
-        return all(await _all(map(collect, self._living()))) or bool(self._stall)
+        finished = all(await _all(map(collect, self._living())))
+        for part in self._parts:
+            part.collected()
+        return finished or bool(self._stall)
 
     async def _count(self) -> None:
         async def count(worker: Worker) -> None:
@@ -182,7 +185,7 @@ class Coordinator:
         elif self._stall:
             down = {address for account in accounts for address in account.down}
             silent = {address: others for one in accounts for address, others in one.unanswered.items()}
-            explain_stall(first, self._stall, down, silent, [actor for _, actor in self._actors])
+            explain_stall(first, self._stall, down, silent, reliable(actor for _, actor in self._actors))
         for each in self._parts:
             each.cost.stall = first.stall
             if self._whole:
@@ -198,8 +201,8 @@ async def _all(calls: Iterable[Awaitable[Any]]) -> list[Any]:
     return results
 
 
-def _graph(actors: Sequence[ReliableActor]) -> Any:
-    numbers = {actor.address: number for number, actor in enumerate(actors)}
-    ends = [numbers[address] for actor in actors for address in actor.neighbours]
-    starts = np.cumsum([0, *(len(actor.neighbours) for actor in actors)])
-    return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(len(actors), len(actors)))
+def _graph(channels: Mapping[str, Sequence[str]]) -> Any:
+    numbers = {address: number for number, address in enumerate(channels)}
+    ends = [numbers[address] for others in channels.values() for address in others]
+    starts = np.cumsum([0, *map(len, channels.values())])
+    return sparse.csr_array((np.ones(len(ends)), ends, starts), shape=(len(numbers), len(numbers)))

@@ -52,11 +52,11 @@ def request(method: str, *arguments: object) -> bytes:
 
 
 def serve() -> None:
-    np.seterr(all="ignore")  # overflow is a result, as in a simulated run
     shard = Shard()
     loop = asyncio.SelectorEventLoop(selectors.SelectSelector())  # epoll rounds waits up to a millisecond
 
     async def answer(data: bytes) -> None:
+        np.seterr(all="ignore")  # overflow is a result, as in a simulated run; the actors inherit this
         shard.asked.clear()
         reply(await _perform(shard, data))
 

@@ -8,15 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from actornum.engines.interface import Cost
+from actornum.engines.interface import Cost, reliable
 from actornum.engines.simulated import account
 from actornum.engines.stall import unanswered
 from actornum.network import Fault, Faulty
 from actornum.network.datagram import Codec, Home
 from actornum.network.udp import Endpoint, Traffic, Udp
 from actornum.protocols.acknowledgements import Timing
-from actornum.protocols.reliable import ReliableActor, StalledError
-from actornum.runtime import ActorError, Phase, RealClock, System
+from actornum.protocols.reliable import StalledError
+from actornum.runtime import Actor, ActorError, Phase, RealClock, System
 
 MOST_REPORTS = 200_000  # that wait to be collected; past it, the actors pause
 
@@ -25,7 +25,7 @@ class Assignment(NamedTuple):
     """All that a shard is given. It knows no other actors than its own, and their neighbours' addresses."""
 
     site: int
-    parts: dict[int, list[ReliableActor]]
+    parts: dict[int, list[Actor]]
     homes: dict[str, Home]
     phases: Sequence[Phase[Any]]
     faults: Sequence[Fault]
@@ -70,7 +70,7 @@ class Shard:
     async def prepare(self, timing: Timing) -> None:
         self._udp.deafen()  # a shard that starts sooner may send before this one has mailboxes
         self._patience = timing.patience
-        for actor in self._actors:
+        for actor in reliable(self._actors):
             actor.timing, actor.grain = timing, timing.grain
         gc.freeze()  # a collection that walks all the imports would cost a slot
 
@@ -88,7 +88,7 @@ class Shard:
         if self._task.done():
             self._task.result()
         system, now = self._system, self._clock.read()
-        if not system.unfinished or not system.unfinished <= system.down:
+        if not system.unfinished or not system.unfinished <= system.down or not reliable(self._actors):
             self._alive_at = now
         elif now > self._alive_at + self._patience:  # nobody is left to run out of patience
             self._stall = "every actor left is down"
@@ -99,12 +99,12 @@ class Shard:
         system, cost = self._system, Cost()
         if self._halted:
             self._udp.flush()
-        account(cost, system, self._network, self._actors)
+        account(cost, system, self._network, reliable(self._actors))
         hops = {part: Counter[str]() for part in self._assignment.parts}
         for part, actors in self._assignment.parts.items():
-            for actor in actors:
+            for actor in reliable(actors):
                 hops[part] |= actor.hops
-        return Account(cost, hops, self._udp.traffic, list(system.down), unanswered(self._actors))
+        return Account(cost, hops, self._udp.traffic, list(system.down), unanswered(reliable(self._actors)))
 
     async def halt(self) -> None:
         self._halted = True

@@ -1,13 +1,15 @@
 """The settings that commands share. Each field is at once a flag, a scenario key and a Python keyword."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import msgspec
 from msgspec import Meta
 
+from actornum import formats
 from actornum.errors import InputError
 from actornum.network import Fault
 from actornum.network.durations import Distribution, Duration, seconds
+from actornum.problem import Problem
 
 
 def about(text: str, metavar: str | None = None, *, flag: bool = True, **limits: Any) -> Meta:
@@ -52,6 +54,13 @@ class Input(Settings, frozen=True, kw_only=True):
     ] = None
     weights: Annotated[Any, about("With a routing matrix: a weight for each source.", flag=False)] = None
     seed: Annotated[int, about("Seed of every random draw.", "N", ge=0)] = 0
+
+    def loaded(self, source: Any) -> tuple[Problem, Self]:
+        """The problem, and these settings with whatever else they take from the input."""
+        return formats.load(source, **self.for_loading()), self
+
+    def for_loading(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in Input.__struct_fields__}
 
 
 class Networked(Input, frozen=True, kw_only=True):

@@ -65,7 +65,7 @@ def read(path: str | os.PathLike[str]) -> Scenario | None:
             source = formats.from_document(table.pop("problem"))
         elif not isinstance(source := table.pop("input", BUILT_IN), str):
             raise InputError(f"input must be a file or a name in quotes, not {quote(source)}")
-        for key in ("demands", "start"):
+        for key in ("demands", "start", "series"):
             if isinstance(table.get(key), str):
                 table[key] = str(folder / table[key])
         digest, grid = table.pop("digest", None), table.pop("grid", None)
@@ -112,16 +112,16 @@ def _prepare(model: type[S], source: Any, given: dict[str, Any], other: type[Inp
                 build(model, {key: table[key]})
         settings = build(model, table | given)
         with within(name):
-            return Prepared(_load(scenario.input, settings), settings, name)
-    settings = build(model, given)
-    return Prepared(_load(source, settings), settings, name)
+            return Prepared(*settings.loaded(scenario.input), name)
+    return Prepared(*build(model, given).loaded(source), name)
 
 
 def to_toml(
     problem: Problem, model: type[Input], settings: Mapping[str, Any], digest: str | None = None
 ) -> str:
     """A self-contained scenario file, with those of the plain settings that differ from the defaults."""
-    defaults = to_table(model()) | {"method": None}  # a method is what marks a scenario as one for `solve`
+    # A method marks a scenario as one for `solve`, and a period as one for `track`.
+    defaults = to_table(model()) | {"method": None, "period": None}
     table = {key: value for key, value in without_input(settings).items() if value != defaults.get(key)}
     head = {"format": FORMAT, **({"digest": digest} if digest else {})}
     flags = {key.replace("_", "-"): value for key, value in table.items()}
@@ -130,7 +130,8 @@ def to_toml(
 
 def without_input(table: Mapping[str, Any]) -> dict[str, Any]:
     """The settings that still matter once the problem is made."""
-    return {key: value for key, value in table.items() if key == "seed" or key not in fields_of(Input)}
+    used_up = {*fields_of(Input), "series"} - {"seed"}
+    return {key: value for key, value in table.items() if key not in used_up}
 
 
 def _for_model(model: type[Input], other: type[Input], table: dict[str, Any]) -> dict[str, Any]:
@@ -138,7 +139,3 @@ def _for_model(model: type[Input], other: type[Input], table: dict[str, Any]) ->
     if unused and model is not Input:
         warnings.warn(f"the scenario's {', '.join(unused)} apply to `run` only", InputWarning, stacklevel=2)
     return {key: value for key, value in table.items() if key not in unused}
-
-
-def _load(source: Any, settings: Input) -> Problem:
-    return formats.load(source, **{key: getattr(settings, key) for key in fields_of(Input)})

@@ -58,10 +58,10 @@ class SolveSettings(Solving, frozen=True, kw_only=True):
         Solving.__post_init__(self)
         msgspec.structs.force_setattr(self, "method", plugins.resolve(plugins.METHOD, self.method))
         if self.stepsize is not None:
-            msgspec.structs.force_setattr(self, "stepsize", _stepsize(self.stepsize))
+            msgspec.structs.force_setattr(self, "stepsize", stepsize_of(self.stepsize))
 
 
-def _stepsize(value: Any) -> float | str:
+def stepsize_of(value: Any) -> float | str:
     if str(value).strip().casefold() == "safe":
         return "safe"
     try:

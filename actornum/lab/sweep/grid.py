@@ -12,7 +12,7 @@ from actornum.lab.settings.validation import key_of
 
 DEFAULT = "default"  # TOML has no null
 CASE = "case"  # the key whose values are tables of settings that go together
-FILE_KEYS = ("input", "demands")
+FILE_KEYS = ("input", "demands", "series")
 
 Table = dict[str, Any]
 

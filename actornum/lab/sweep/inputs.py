@@ -8,6 +8,8 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from actornum import formats
 from actornum.engines.array.faults import refuse_unmodelled
 from actornum.errors import InputError, InputWarning
@@ -36,13 +38,13 @@ def check(grid: Grid) -> list[Any]:
         if one.engine == "array" and all(axis.key not in ("engine", CASE) for axis in grid.axes):
             refuse_unmodelled(conditions_of(one))
 
-    keys = {CASE, *fields_of(Input)} - {"seed"}
+    keys = {CASE, *FILE_KEYS, *fields_of(Input)} - {"seed"}
     firsts = {axis.key: axis.values[0] for axis in grid.axes if axis.key in fields_of(Input)}
     aims = {one.faults: InputError() for one in settings}  # until an input has all the actors they name
     sources = grid.choices("input")
     loads = [firsts, *(firsts | own for own in alone if own.keys() & keys)]
     for source, own in [*product(sources, loads[:1]), *product(sources[:1], loads[1:])]:
-        problem = formats.load(source, **_loading(settings_of(grid, grid.shared_and(own))))
+        problem, _ = settings_of(grid, grid.shared_and(own)).loaded(source)
         for faults in list(aims):
             try:
                 check_aims(faults, problem, [phase.name for phase in JOBS[grid.command].phases])
@@ -58,11 +60,17 @@ def copied(grid: Grid) -> tuple[Grid, dict[str, bytes]]:
     """The grid with each file replaced by a copy that is named after its content, and those copies."""
     copies: dict[str, bytes] = {}
 
-    def copy(value: Any) -> Any:
+    def copy(value: Any, folders: bool) -> Any:
         if isinstance(value, Problem):
             name, content = "problem.json", saving.to_json(formats.to_document(value)).encode()
         elif isinstance(value, str) and os.path.isfile(value):  # noqa: PTH113 (never raises)
             name, content = Path(value).name, Path(value).read_bytes()
+        elif folders and isinstance(value, str) and os.path.isdir(value):  # noqa: PTH112 (never raises)
+            files = {path.name: path.read_bytes() for path in sorted(Path(value).iterdir()) if path.is_file()}
+            digest = hashlib.sha256(repr(files).encode()).hexdigest()[:12]
+            place = f"{_COPIES}{digest}/{Path(value).resolve().name}"
+            copies.update({f"{place}/{name}": content for name, content in files.items()})
+            return place
         else:
             return value
         place = f"{_COPIES}{hashlib.sha256(content).hexdigest()[:12]}/{name}"
@@ -72,8 +80,10 @@ def copied(grid: Grid) -> tuple[Grid, dict[str, bytes]]:
     axes = list(grid.axes)
     for number, axis in enumerate(axes):
         if axis.key in FILE_KEYS:
-            axes[number] = axis._replace(values=list(map(copy, axis.values)))
-    shared = {key: copy(value) if key in FILE_KEYS else value for key, value in grid.shared.items()}
+            axes[number] = axis._replace(values=[copy(value, axis.key == "series") for value in axis.values])
+    shared = {
+        key: copy(value, key == "series") if key in FILE_KEYS else value for key, value in grid.shared.items()
+    }
     return Grid(shared, axes, grid.command), copies
 
 
@@ -92,7 +102,12 @@ class Loader:
     def prepare(self, row: int) -> Prepared[Any]:
         table = self._grid.table(row)
         source, settings = table["input"], settings_of(self._grid, table)
-        loading = _loading(settings)
+        if self._grid.command == "track":  # its settings take more from the input than the problem
+            files = {key: self._located(getattr(settings, key)) for key in ("demands", "series")}
+            with warnings.catch_warnings(action="ignore", category=InputWarning):
+                loaded = msgspec.structs.replace(settings, **files).loaded(self._located(source))
+            return Prepared(loaded[0], loaded[1], name_of(source))
+        loading = settings.for_loading()
         if not (settings.flows or named.is_generator(source)):
             loading["seed"] = 0
         return Prepared(self._cached(source, **loading), settings, name_of(source))
@@ -103,7 +118,7 @@ class Loader:
             return formats.load(self._located(source), **loading)
 
     def _located(self, name: Any) -> Any:
-        return self._folder / name if isinstance(name, str) and name.startswith(_COPIES) else name
+        return str(self._folder / name) if isinstance(name, str) and name.startswith(_COPIES) else name
 
 
 def _sample(axis: Axis) -> Any:
@@ -112,7 +127,3 @@ def _sample(axis: Axis) -> Any:
 
 def settings_of(grid: Grid, table: Table) -> Any:
     return build(JOBS[grid.command].model, {key: value for key, value in table.items() if key != "input"})
-
-
-def _loading(settings: Input) -> Table:
-    return {key: getattr(settings, key) for key in fields_of(Input)}

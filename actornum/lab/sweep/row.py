@@ -11,14 +11,19 @@ from actornum.lab.commands import JOBS
 from actornum.lab.run.result import Result
 from actornum.lab.settings.scenario import Prepared
 from actornum.lab.solve.result import Answer, Status
+from actornum.lab.track.result import Tracking
 from actornum.theory.neighborhood import PAPER_RADIUS, SHARP_RADIUS
 
-Outcome: TypeAlias = Literal["holds", "optimal", "unguaranteed", "unfinished", "fails", "error", "violated"]
+Outcome: TypeAlias = Literal[
+    "holds", "optimal", "settles", "unguaranteed", "unfinished", "unsettled", "fails", "error", "violated"
+]
 OUTCOMES: dict[Outcome, str] = {
     "holds": "holds",
     "optimal": "reaches the gap",
+    "settles": "settles after every change",
     "unguaranteed": "converges without a guarantee",
     "unfinished": "ends at its limit, unchecked",
+    "unsettled": "does not settle after some change",
     "fails": "fails: stalls or diverges",
     "error": "fails with an error",
     "violated": "violates a claim",
@@ -93,7 +98,21 @@ class RunRow(Row, frozen=True, kw_only=True):
     original_gap: float | None = None
 
 
-ROWS: dict[str, type[Row]] = {"run": RunRow, "solve": SolveRow}
+class TrackRow(Row, frozen=True, kw_only=True):
+    status: Literal["settled", "unsettled", "error"]
+    verdict: Literal["holds", "violated", "not-applicable"] = "not-applicable"
+    outcome: Outcome
+    epochs: int | None = None
+    epochs_settled: int | None = None
+    settled: float | None = None  # the median, in seconds
+    settled_periods: float | None = None
+    gap: float | None = None
+    peak_load: float | None = None
+    overload_seconds: float | None = None
+    overload_volume: float | None = None
+
+
+ROWS: dict[str, type[Row]] = {"run": RunRow, "solve": SolveRow, "track": TrackRow}
 
 
 def perform(task: Task) -> Row:
@@ -118,8 +137,12 @@ def explain(error: Exception) -> str:
 
 def outcomes_of(command: str) -> list[Outcome]:
     """Those that a run of this command can have."""
-    others = {"run": ["optimal"], "solve": ["holds", "unguaranteed", "violated"]}[command]
-    return [outcome for outcome in OUTCOMES if outcome not in others]
+    own = {
+        "run": ["holds", "unguaranteed", "unfinished", "fails", "violated"],
+        "solve": ["optimal", "unfinished", "fails"],
+        "track": ["settles", "unsettled", "violated"],
+    }
+    return [outcome for outcome in OUTCOMES if outcome in (*own[command], "error")]
 
 
 def outcome_of(status: str, verdict: str) -> Outcome:
@@ -132,7 +155,7 @@ def outcome_of(status: str, verdict: str) -> Outcome:
     return "unguaranteed" if status == "converged" else "unfinished"
 
 
-def row_of(number: int, result: Result | Answer) -> Row:
+def row_of(number: int, result: Result | Answer | Tracking) -> Row:
     shared: dict[str, Any] = {
         "row": number,
         "status": result.status,
@@ -141,7 +164,27 @@ def row_of(number: int, result: Result | Answer) -> Row:
         "virtual_time": None if result.time is None else float(result.time),
         "digest": result.digest,
     }
+    if isinstance(result, Tracking):
+        return _track_row(result, shared)
     return _run_row(result, shared) if isinstance(result, Result) else _solve_row(result, shared)
+
+
+def _track_row(result: Tracking, shared: dict[str, Any]) -> TrackRow:
+    outcome: Outcome = "settles" if result.status == "settled" else "unsettled"
+    return TrackRow(
+        verdict=result.verdict,
+        outcome="violated" if result.verdict == "violated" else outcome,
+        epochs=len(result.epochs),
+        epochs_settled=sum(epoch["settled"] is not None for epoch in result.epochs),
+        settled=result.settled,
+        settled_periods=None if result.settled is None else round(result.settled / result.period, 3),
+        gap=result.epochs[-1]["gap"],
+        peak_load=result.peak_load,
+        overload_seconds=result.overload["seconds"],
+        overload_volume=result.overload["volume"],
+        reason=_BETWEEN.join(result.reasons)[:_LONGEST_REASON],
+        **shared,
+    )
 
 
 def _solve_row(answer: Answer, shared: dict[str, Any]) -> SolveRow:

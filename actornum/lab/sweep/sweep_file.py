@@ -149,7 +149,7 @@ class _Parser:
             return [] if key == "faults" else DEFAULT
         if key == "faults" and not isinstance(value, list | tuple):
             value = [value]
-        if key == "demands" and isinstance(value, str) and folder:
+        if key in FILE_KEYS and isinstance(value, str) and folder:
             value = str(folder / value)
         return self.plain({key: value})[key]
 

@@ -26,6 +26,14 @@ def safe_stepsize(flat: Real, longest: Real, busiest: Real) -> Real:
     return SAFE / (flat * longest * busiest)
 
 
+def scaled_stepsize(gamma: Real, inverses: Real, longest: Real, bound: Real) -> Real:
+    """Of `diagonal`, from the γ that was asked for, the sum of its sources' 1/|U''|, L̄ and Kₗ."""
+    if gamma == "safe":
+        return 1 / np.maximum(inverses, bound / SAFE)
+    # The Hessian is at most L̄ times its diagonal, so 1/L̄ is stable near the optimum.
+    return (gamma or 1 / longest) / inverses
+
+
 def flattest(rule: SourceRule) -> Real:
     """A source's ᾱᵢ. The built-in utilities are flattest at the top. A user's own is sampled."""
     return np.max([-1 / rule.utility.curvature(rule.top / 2**halvings) for halvings in range(8)], axis=0)
@@ -112,11 +120,7 @@ class _ScaledSource(_Source):
 
 class _ScaledLink(_Link):
     def _stepsize(self, *diagonal: Real) -> Real:
-        gamma = self.plan.stepsize
-        if gamma == "safe":
-            return 1 / np.maximum(diagonal[0], self._bound / SAFE)
-        # The Hessian is at most L̄ times its diagonal, so 1/L̄ is stable near the optimum.
-        return (gamma or 1 / self._longest) / diagonal[0]
+        return scaled_stepsize(self.plan.stepsize, diagonal[0], self._longest, self._bound)
 
 
 SUBGRADIENT = Method("subgradient", _Source, _Link, bounds=True, warm=True)

@@ -22,6 +22,8 @@ Reading = Callable[[Any], float]  # of a row
 SHADES = {
     "holds": "#4cb99a",
     "optimal": "#4cb99a",
+    "settles": "#4cb99a",
+    "unsettled": "#f7dd86",
     "unguaranteed": "#f7dd86",
     "unfinished": "#cfd4da",
     "fails": "#b3262c",
@@ -65,7 +67,7 @@ def outcome_map(layout: Layout) -> Figure:
     _categories(made[-1], across, 1)
     seen = {row.outcome for rows in layout.cells.values() for row in rows}
     for outcome, words in OUTCOMES.items():
-        if outcome in seen or outcome == "fails":
+        if outcome in seen or (outcome == "fails" and not seen & {"settles", "unsettled"}):
             made[0].fill_between([], [], color=SHADES[outcome], label=words)
     legend(figure, 3)
     return figure

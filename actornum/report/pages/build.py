@@ -14,12 +14,14 @@ from actornum.report.pages.fuzz import fuzz_page
 from actornum.report.pages.run import run_page
 from actornum.report.pages.solve import solve_page
 from actornum.report.pages.sweep import sweep_page
+from actornum.report.pages.track import track_page
 
 _PAGES = {
     "run": run_page,
     "sweep": sweep_page,
     "compare": compare_page,
     "solve": solve_page,
+    "track": track_page,
     "fuzz": fuzz_page,
 }
 
@@ -37,7 +39,7 @@ def report(
     with within(path):
         if not isinstance(kind := document["kind"], str) or kind not in _PAGES:
             raise InputError(f"there is no report for a result of kind {quote(kind)}")
-        if kind in ("run", "solve") and "problem" not in document:
+        if kind in ("run", "solve", "track") and "problem" not in document:
             raise InputError("it has no `problem`; a report needs the result.json that --out saves")
     try:
         with own_style(width):

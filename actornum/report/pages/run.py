@@ -7,6 +7,7 @@ from actornum.lab.run.result import FAR
 from actornum.lab.run.settings import RunSettings
 from actornum.lab.saving import Document
 from actornum.lab.sweep.row import RADIUS_CHECKS, outcome_of
+from actornum.lab.track.loads import OVERLOAD
 from actornum.network.durations import spell
 from actornum.report.figures.error_budget import error_budget
 from actornum.report.figures.fault_timeline import fault_timeline
@@ -15,7 +16,6 @@ from actornum.report.figures.suboptimality import convergence
 from actornum.report.pages import sections
 from actornum.report.pages.page import Badge, Page, Picture, Table, Tone, number
 from actornum.report.text.formatting import about_the_barrier, check_status, cost, ending, variants
-from actornum.report.text.sweep import OVERLOAD
 
 _VERDICTS: dict[str, tuple[str, Tone]] = {
     "holds": ("The guarantee holds: the run ended within every radius that was checked.", "good"),

@@ -13,19 +13,24 @@ from actornum.lab.sweep.grid import Grid
 from actornum.lab.sweep.inputs import name_of
 from actornum.lab.sweep.job import DEFINITION
 from actornum.lab.sweep.row import OUTCOMES, Row, RunRow
+from actornum.lab.track.loads import OVERLOAD
 from actornum.report.figures import sweep_against_theory, sweep_charts
 from actornum.report.figures.sweep_charts import FAILED
 from actornum.report.figures.sweep_layout import Layout, label_of, layout_of
 from actornum.report.pages.page import Badge, Listing, Page, Picture, Table, Tone, number
 from actornum.report.pages.sections import plugin_flags
-from actornum.report.text.sweep import OVERLOAD, totals
+from actornum.report.text.sweep import totals
 
 
 def sweep_page(document: Mapping[str, Any], folder: Path) -> Page:
     results = results_csv.read(folder)
     grid, rows = results.grid, sorted(results.rows(), key=lambda row: row.row)
     total, name = totals(rows, len(grid), grid.command), str(document["name"])
-    tone: Tone = "good" if total.outcomes["holds"] + total.outcomes["optimal"] == total.runs else "unsure"
+    tone: Tone = (
+        "good"
+        if sum(total.outcomes[one] for one in ("holds", "optimal", "settles")) == total.runs
+        else "unsure"
+    )
     facts = {"Sweep": name, "Grid": " × ".join(f"{len(axis.values):,} {axis.name}" for axis in grid.axes)}
     if "input" in grid.shared:
         facts["Input"] = name_of(grid.shared["input"])
@@ -52,7 +57,7 @@ def sweep_page(document: Mapping[str, Any], folder: Path) -> Page:
 def _shared(grid: Grid) -> Iterator[tuple[str, object]]:
     for key, value in grid.shared.items():
         if key != "input":
-            yield key, " + ".join(fault["kind"] for fault in value) if key == "faults" else value
+            yield key, " + ".join(one["kind"] for one in value) if key in ("faults", "events") else value
 
 
 def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
@@ -61,7 +66,11 @@ def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
     spread = f"The median and the range{over}, of the runs that did not fail."
     yield Picture(
         "map",
-        "Where the guarantee holds" if grid.command == "run" else "Where the gap is reached",
+        {
+            "run": "Where the guarantee holds",
+            "solve": "Where the gap is reached",
+            "track": "Where it settles",
+        }[grid.command],
         f"Each cell counts the outcomes of its runs{over}.",
         sweep_charts.outcome_map(layout),
     )
@@ -69,7 +78,8 @@ def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
     if runs:
         yield from _against_theory(layout, runs, spread)
     costs = {
-        "gap": ("The gap at the end", "gap", "certified gap"),
+        "settling": ("The median time to settle", "settled_periods", "periods"),
+        "gap": ("The gap at the end", "gap", "gap" if grid.command == "track" else "certified gap"),
         "overload": ("The largest overload on the way", "overload", "load over capacity − 1"),
         "messages": ("Cost in messages", "messages_sent", "messages sent"),
         "steps": ("Primal steps", "primal_steps", "primal steps"),
@@ -77,6 +87,8 @@ def _pictures(grid: Grid, rows: Sequence[Row]) -> Iterator[Picture]:
         "time": ("Time on the actors' clock", "virtual_time", "seconds"),
         "load": ("The fullest link at any instant", "peak_load", "load over capacity"),
     }
+    if grid.command == "track":  # these follow from the duration
+        del costs["dual-rounds"], costs["time"]
     for name, (title, column, label) in costs.items():
         shown = (row for row in rows if name == "load" or row.outcome not in FAILED)
         values = {value for row in shown if (value := getattr(row, column, None)) is not None}
@@ -132,6 +144,8 @@ def _cells(grid: Grid, rows: Sequence[Row]) -> Table:
         places = grid.places(row.row)
         groups[tuple(label_of(axis, places[at]) for at, axis in axes)].append(row)
     measure, title = ("suboptimality", "Median f − f*") if grid.command == "run" else ("gap", "Median gap")
+    if grid.command == "track":
+        measure, title = "settled_periods", "Median periods to settle"
     table = []
     for labels, group in groups.items():
         counts = Counter(row.outcome for row in group)

@@ -6,7 +6,8 @@ from functools import partial
 from typing import NamedTuple
 
 from actornum.lab.sweep.results_csv import ResultsCsv
-from actornum.lab.sweep.row import OUTCOMES, Outcome, Row, RunRow
+from actornum.lab.sweep.row import OUTCOMES, Outcome, Row, RunRow, TrackRow
+from actornum.lab.track.loads import OVERLOAD
 from actornum.report.text.formatting import counted, labelled
 
 _runs = partial(counted, noun="run")
@@ -15,7 +16,6 @@ _SHORT = {
     "fails": "stalled, diverged or gave up",
     "error": "raised",
 }
-OVERLOAD = 1 + 1e-12  # of capacity: more than rounding in a sum of rates
 
 
 class Totals(NamedTuple):
@@ -44,6 +44,12 @@ class Totals(NamedTuple):
             return (
                 "; ".join([f"The gap is certified in {counts['optimal']:,} of {_runs(done)}", *others]) + "."
             )
+        if self.command == "track":
+            broken = f"Grants were on and a link was overloaded in {_runs(counts['violated'])}. " * bool(
+                counts["violated"]
+            )
+            raised = f"; {counts['error']:,} raised" * bool(counts["error"])
+            return f"{broken}Every epoch settled in {counts['settles']:,} of {_runs(done)}{raised}."
         if counts["violated"]:
             return (
                 f"A claim failed although its assumptions held, in {counts['violated']:,} of {_runs(done)}."
@@ -89,12 +95,13 @@ def totals(rows: Iterable[Row], runs: int, command: str = "run") -> Totals:
     for row in rows:
         outcomes[row.outcome] += 1
         firsts.setdefault(row.outcome, row)
+        if isinstance(row, RunRow | TrackRow):
+            peak_load = max(peak_load, row.peak_load or 0.0)
+            overloads += (row.peak_load or 0.0) > OVERLOAD
         if not isinstance(row, RunRow):
             continue
         if row.outcome == "unguaranteed":
             farthest = max(farthest, row.suboptimality or 0.0)
-        peak_load = max(peak_load, row.peak_load or 0.0)
-        overloads += (row.peak_load or 0.0) > OVERLOAD
         for name, radius in (("paper", row.paper_radius), ("sharp", row.sharp_radius)):
             if name in row.radii_held:
                 held[name] += 1

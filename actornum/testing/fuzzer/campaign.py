@@ -26,7 +26,8 @@ from actornum.testing.fuzzer.report import MODEL, Reach, Report
 from actornum.testing.fuzzer.runtime_model import RuntimeMachine
 from actornum.testing.fuzzer.search import Finding, Search, no_litter, no_local_constants, quiet
 from actornum.testing.fuzzer.shrink import simpler
-from actornum.testing.properties.checklist import PROPERTIES, due
+from actornum.testing.properties.checklist import OF_TRACK, PROPERTIES, due
+from actornum.testing.track_cases import track_cases
 
 EXAMPLES = 200
 _SHORTER: dict[str, Any] = {"steps": strategies.STEPS, "max_iterations": strategies.ITERATIONS}
@@ -54,6 +55,7 @@ class FuzzSettings(Settings, frozen=True, kw_only=True):
     minutes: Annotated[float | None, about("Start no example after this long.", "M")] = None
     seed: Annotated[int, about("Seed of the search.", "N", ge=0)] = 0
     beyond: Annotated[bool, about("Leave the assumptions, and hunt for where the method fails.")] = False
+    track: Annotated[bool, about("Fuzz only `track`, with grants, on networks that change.")] = False
     dual_iteration: Annotated[Any, about("Fuzz only `run`, with this dual iteration.", "paper|echo|NAME")] = (
         None
     )
@@ -87,11 +89,15 @@ def fuzz(
         raise InputError(
             "a dual iteration or stepsize rule is a variant of `run`; give no method or case with it"
         )
+    if chosen.track and (variants or chosen.beyond or cases is not None):
+        raise InputError("track draws its own cases; give no case, variant of `run` or beyond with it")
     if (cases is not None) + (method is not None) + chosen.beyond > 1:
         raise InputError("give just one of a case, a method and beyond, which is about the method of `run`")
     examples = chosen.examples or (math.inf if chosen.minutes else EXAMPLES)
     seconds, began = 60 * (chosen.minutes or math.inf), time.monotonic()
     campaign = _Campaign(Report(seed=chosen.seed, beyond=chosen.beyond), progress)
+    if chosen.track:
+        campaign.report.properties, cases = dict.fromkeys(OF_TRACK, 0), track_cases(method)
     try:
         with no_litter(), no_local_constants():
             if chosen.beyond:
@@ -102,6 +108,7 @@ def fuzz(
                 )
                 if cases is None and method is None and not variants and not campaign.report.findings:
                     campaign.model()
+                    campaign.track()
     except KeyboardInterrupt:
         campaign.report.interrupted = True
     campaign.report.seconds = time.monotonic() - began
@@ -111,7 +118,7 @@ def fuzz(
 def _attempt(case: Case, name: str) -> Finding | bool:
     """A finding, or whether the property applied. An exception in a run is a finding too."""
     try:
-        return PROPERTIES[name](case)
+        return (PROPERTIES | OF_TRACK)[name](case)
     except AssertionError as error:
         return Finding(name, str(error), case)
     except InputError:
@@ -123,7 +130,7 @@ def _attempt(case: Case, name: str) -> Finding | bool:
 def _confirm(case: Case, name: str) -> Finding | None:
     if name in beyond_assumptions.GOALS:
         return None if isinstance(_attempt(case, "ends"), Finding) else beyond_assumptions.failure(case, name)
-    ends = _attempt(case, "ends")
+    ends = case.tracks or _attempt(case, "ends")
     if isinstance(ends, Finding):
         return ends if name == "ends" else None
     return found if isinstance(found := _attempt(case, name), Finding) else None
@@ -186,6 +193,17 @@ class _Campaign:
             ]
             report.findings.append(Finding(MODEL, "\n".join([str(error), *steps]), None))
 
+    def track(self) -> None:
+        """A few cases of `track`, which like the model's come on top of the examples."""
+        report, extra = self.report, _Campaign(Report(seed=self.report.seed, beyond=False), lambda text: None)
+        try:
+            extra.search(track_cases(), 1 + report.examples // 10, math.inf)
+        finally:
+            report.findings += extra.report.findings
+            report.properties |= {
+                name: extra.report.properties.get(name, 0) for name in OF_TRACK if name not in PROPERTIES
+            }
+
     def _explore(self, case: Case, batch: int) -> Finding | float | None:
         # A replay costs as much as the run, and what breaks it breaks it nearly always.
         replay = self.report.statuses.total() % 3 == 0
@@ -208,7 +226,7 @@ class _Campaign:
         report = self.report
         for name in names:
             applied = _attempt(case, name)
-            report.properties[name] += bool(applied)
+            report.properties[name] = report.properties.get(name, 0) + bool(applied)
             if isinstance(applied, Finding):
                 return applied
         outcome = case.outcome

@@ -149,6 +149,8 @@ class Report(Displayable):
 def _spell(value: Any) -> str:
     if isinstance(value, list | tuple):
         return " + ".join(map(_spell, value))
+    if isinstance(value, dict):  # an event
+        return f"{value['kind']}({', '.join(f'{key}={one}' for key, one in value.items() if key != 'kind')})"
     if isinstance(value, Fault):
         given = (f for f in msgspec.structs.fields(value) if getattr(value, f.name) != f.default)
         return f"{value.kind}({', '.join(f'{f.name}={getattr(value, f.name)}' for f in given)})"

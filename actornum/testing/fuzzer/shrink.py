@@ -14,6 +14,7 @@ import numpy as np
 from actornum.errors import InputError
 from actornum.lab.run.settings import VARIANTS
 from actornum.lab.settings.conditions import check_aims
+from actornum.lab.track import events
 from actornum.network.fault import listed
 from actornum.problem import Problem, Utility, log
 from actornum.problem.utility import Power
@@ -21,6 +22,7 @@ from actornum.testing.case import Case
 
 # Without these a run would be longer, or of another kind.
 _KEPT = ("method", "engine", "steps", "max_rounds", "max_iterations", "faults", *VARIANTS)
+_KEPT_IN_TRACK = ("period", "lease", "duration", "trace")
 
 
 def simpler(case: Case, ladders: Mapping[str, Sequence[Any]], kept: Sequence[str] = ()) -> Iterator[Case]:
@@ -29,10 +31,12 @@ def simpler(case: Case, ladders: Mapping[str, Sequence[Any]], kept: Sequence[str
     phases = [phase for fault in faults for phase in listed(fault.phase)]
     for keywords in _settings(case, ladders, kept):
         with contextlib.suppress(InputError):
+            events.resolve(keywords.get("events") or (), case.problem)  # a join may have lost its leave
             yield case.but(**keywords)
     for problem in _problems(case.problem):
         with contextlib.suppress(InputError):  # a fault is aimed at what was taken out
             check_aims(faults, problem, phases)
+            events.resolve(case.settings.events if case.tracks else (), problem)
             yield case.but(problem)
 
 
@@ -42,8 +46,10 @@ def _settings(
     faults, defaults = list(case.settings.faults), type(case.settings)()
     for i in range(len(faults)):
         yield {"faults": faults[:i] + faults[i + 1 :] or None}
+    for i in range(len(changes := case.settings.events) if case.tracks else 0):
+        yield {"events": [*changes[:i], *changes[i + 1 :]] or None}
     for key, value in case.keywords.items():
-        if key not in (*_KEPT, *kept) and value != getattr(defaults, key):
+        if key not in (*_KEPT, *_KEPT_IN_TRACK * case.tracks, *kept) and value != getattr(defaults, key):
             yield {key: None}
     for key, ladder in ladders.items():
         if (value := case.keywords.get(key)) in ladder:

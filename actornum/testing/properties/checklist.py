@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from actornum.testing.case import Case
-from actornum.testing.properties import liveness, protocols, relations, safety
+from actornum.testing.properties import grants, liveness, protocols, relations, safety, tracking
 
 PROPERTIES: dict[str, Callable[[Case], bool]] = {
     "ends": safety.assert_ends,
@@ -25,14 +25,24 @@ PROPERTIES: dict[str, Callable[[Case], bool]] = {
     "scales": relations.assert_scales,
     "engines-agree": relations.assert_engines_agree,
 }
+OF_TRACK: dict[str, Callable[[Case], bool]] = {
+    "track-no-overload": tracking.assert_no_overload,
+    "track-falls-silent": tracking.assert_falls_silent,
+    "track-grants": grants.assert_grants,
+    "track-follows": tracking.assert_follows,
+    "accounted": safety.assert_accounted,
+    "replays": safety.assert_replays,
+}
 _WITHOUT_FAULTS = ("matrix-form", "order-free", "scales", "engines-agree")
 
 
 def due(case: Case) -> Iterator[str]:
     """The names of the properties to try. Those about runs without faults are left to such cases."""
+    if case.tracks:
+        return iter(OF_TRACK)
     return (name for name in PROPERTIES if case.is_calm or name not in _WITHOUT_FAULTS)
 
 
 def assert_properties(case: Case) -> list[str]:
     """Assert every property of a case, and return the names of those that applied."""
-    return [name for name in due(case) if PROPERTIES[name](case)]
+    return [name for name in due(case) if (PROPERTIES | OF_TRACK)[name](case)]

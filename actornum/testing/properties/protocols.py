@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from actornum.engines import simulated
-from actornum.engines.interface import Cost, Part
+from actornum.engines.interface import Cost, Part, reliable
 from actornum.errors import InputWarning
 from actornum.lab.settings.conditions import conditions_of
 from actornum.methods.addresses import link_address, links_of, source_address, sources_of
@@ -45,7 +45,7 @@ def assert_protocols(case: Case) -> bool:
     except ActorError as error:
         require(not isinstance(error.__cause__, AssertionError), f"{error.address} {error.__cause__}")
         raise
-    return any(probe.step > 1 for part in parts for probe in part.actors)
+    return any(probe.step > 1 for part in parts for probe in reliable(part.actors))
 
 
 class _Probe(SpanningTreeActor):

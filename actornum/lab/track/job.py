@@ -1,0 +1,211 @@
+"""`track` and `track_async`, and the job behind them."""
+
+import dataclasses
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import compress
+from typing import Any
+
+import msgspec
+import numpy as np
+
+from actornum.engines.interface import Cost, Part
+from actornum.errors import InputError, InputWarning, quote
+from actornum.formats.text import within
+from actornum.lab.job import Job, Watcher, warn_if_slow
+from actornum.lab.logs import log
+from actornum.lab.run.settings import RunSettings
+from actornum.lab.saving import Folder
+from actornum.lab.settings import plugins
+from actornum.lab.settings.conditions import conditions_of
+from actornum.lab.settings.scenario import Prepared, prepare
+from actornum.lab.track import on_actors, on_arrays
+from actornum.lab.track.observer import Observer
+from actornum.lab.track.result import Status, Tracking, Verdict, median_settling
+from actornum.lab.track.schedule import Schedule
+from actornum.lab.track.settings import TrackSettings
+from actornum.methods.addresses import link_address, source_address
+from actornum.methods.solver.programs import MethodError
+from actornum.methods.tracking.actors import PHASES, Plan
+from actornum.methods.tracking.rules import rules_of
+from actornum.network import Drift, Fault, Truncate
+from actornum.network.durations import Distribution, spell
+from actornum.network.fault import Group, listed
+from actornum.problem import Problem
+from actornum.protocols.grants import FASTEST, SLOWEST
+from actornum.runtime import ActorError
+
+_A_SECOND = 100_000  # messages that the actors move
+
+
+def track(
+    input: Any, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Tracking:
+    """Run sources and links freely on a network that changes, and measure how they follow the optimum.
+
+    `input` is a `Problem` or anything that `load` takes. The keywords are the flags of `actornum track`,
+    and `events`, `faults` and `network`. On Ctrl-C, the KeyboardInterrupt has the run so far as its `result`.
+    """
+    return _job(input, out, progress, settings).run()
+
+
+async def track_async(
+    input: Any, *, out: Folder | None = None, progress: Watcher | None = None, **settings: Any
+) -> Tracking:
+    """`track`, on the running event loop. It gives the same result."""
+    return await _job(input, out, progress, settings).run_async()
+
+
+def _job(input: Any, out: Folder | None, progress: Watcher | None, settings: dict[str, Any]) -> "TrackJob":
+    job = TrackJob(prepare(TrackSettings, input, settings, RunSettings), out, progress)
+    for text in job.cautions():
+        warnings.warn(text, InputWarning, stacklevel=3)
+    if job.settings.engine == "actors":
+        pairs, periods = len(job.problem.hops), job.times.duration / job.times.period
+        warn_if_slow(
+            f"{periods:,.0f} periods of {pairs:,} source–link pairs", 2 * pairs * periods / _A_SECOND
+        )
+    return job
+
+
+class TrackJob(Job[TrackSettings, Tracking]):
+    command, model, phases = "track", TrackSettings, PHASES
+
+    def __init__(
+        self,
+        prepared: Prepared[TrackSettings],
+        out: Folder | None = None,
+        progress: Watcher | None = None,
+    ) -> None:
+        problem, settings, name = prepared
+        method = plugins.lookup(plugins.METHOD, settings.method)
+        rules = rules_of(method, settings.stepsize, bounded=problem.bounded)
+        if problem.bounded and not method.bounds:
+            raise InputError(
+                f"the method {method.name} cannot honour a min_rate or a max_rate. "
+                "If yours can, give its Method bounds=True"
+            )
+        with within(name):
+            self._schedule = Schedule(problem, settings)
+        self.times, self._method = self._schedule.times, str(method.name)
+        settings = msgspec.structs.replace(settings, faults=tuple(map(_aimed_here, settings.faults)))
+        super().__init__(prepared._replace(settings=settings), conditions_of(settings), out, progress)
+        self._plan = Plan(rules, self.times.period, self.times.lease, not settings.no_grants, settings.seed)
+        self._observer = Observer(
+            self._schedule, settings.faults, settings.trace, lambda now: self.progress(now)
+        )
+        self._cost = Cost()
+
+    def cautions(self) -> Iterator[str]:
+        settings = self.settings
+        if unused := [
+            name for name in ("timeout", "grain", "patience") if getattr(settings, name) is not None
+        ]:
+            yield f"{', '.join(unused)}: not used by `track`, where no actor waits for another"
+        if any(isinstance(fault, Truncate) for fault in settings.faults):
+            yield "a truncation does nothing in `track`, which has no rounds to cut short"
+        trip = 2 * (Distribution.parse(settings.delay).high + self.times.period)
+        if not settings.no_grants and trip > self.times.lease * SLOWEST:
+            yield (
+                f"a round trip may take {spell(trip)}, so a grant may run out on its way; "
+                f"give a --lease well above that, or a longer --period"
+            )
+
+    async def set_up(self) -> None:
+        self._observer.advance(0.0)
+        if self.settings.engine != "array":
+            in_order = self.settings.engine == "actors"
+            self._part, world = on_actors.part_of(
+                self._schedule, self._plan, self._observer, in_order=in_order
+            )
+            self._cost = self._part.cost
+            self.conditions = dataclasses.replace(self.conditions, faults=(*world, *self.conditions.faults))
+
+    async def _work(self) -> None:
+        try:
+            await super()._work()
+        except ActorError as error:
+            if isinstance(error.__cause__, MethodError):  # the same on every engine
+                raise error.__cause__.with_traceback(None) from None
+            raise
+
+    async def on_arrays(self) -> None:
+        await on_arrays.run(self._schedule, self._plan, self.conditions, self._observer, self._cost)
+
+    def parts(self) -> Iterable[Part]:
+        return [self._part]
+
+    def result(self, interrupted: bool) -> Tracking:
+        problem, observer, cost = self.problem, self._observer, self._cost
+        if not (interrupted or cost.stall):
+            observer.advance(self.times.duration)
+        observer.finish()
+        loads, times = observer.loads, [epoch.settled for epoch in observer.epochs]
+        status: Status = "unsettled" if None in times else "settled"
+        status = "interrupted" if interrupted else "stalled" if cost.stall else status
+        verdict, reasons = self._judge()
+        reasons += [cost.stall] if cost.stall else []
+        if observer.uncertified:
+            reasons.append(f"`solve` did not reach the optimum of {observer.uncertified:,} of the epochs")
+        log.info("track ended", status=status, verdict=verdict, peak_load=loads.peak)
+        return Tracking(
+            status=status,
+            verdict=verdict,
+            reasons=reasons,
+            method=self._method,
+            period=self.times.period,
+            lease=self.times.lease,
+            settled=median_settling(times),
+            epochs=[msgspec.structs.asdict(epoch) for epoch in observer.epochs],
+            peak_load=loads.peak,
+            overload={"seconds": loads.seconds, "volume": loads.volume},
+            rates=dict(zip(problem.sources, loads.rates.tolist(), strict=True)),
+            prices=dict(zip(problem.links, np.nan_to_num(observer.prices).tolist(), strict=True)),
+            history=observer.history,
+            changes=observer.changes,
+            rounds={"dual": round(observer.now / self.times.period), "consensus": 0, "other": 0},
+            messages=msgspec.structs.asdict(cost.messages),
+            time=observer.now,
+            unreachable=[*map(source_address, compress(problem.sources, observer.lost))],
+            transport=self.transport,
+            input=self.name,
+            settings=self.settings,
+            problem=problem,
+        )
+
+    def _judge(self) -> tuple[Verdict, list[str]]:
+        if self.settings.no_grants:
+            return "not-applicable", ["without grants, nothing keeps a link from being overloaded"]
+        doubts = list(_broken_assumptions(self.settings.faults, self.problem))
+        if breach := self._observer.loads.breach:
+            link = quote(self.problem.links[breach.link])
+            seen = f"link {link} carried {breach.load:.10g} times its capacity at {breach.time:.9g} s"
+            return "violated", [seen, *doubts]
+        return "not-applicable" if doubts else "holds", doubts
+
+
+def _aimed_here(fault: Fault) -> Fault:
+    """What is aimed at the dual iteration, as noise is by default, hits both of its messages."""
+    if "dual" not in listed(fault.phase):
+        return fault
+    return msgspec.structs.replace(fault, phase=tuple(phase.name for phase in PHASES))
+
+
+def _broken_assumptions(faults: Sequence[Fault], problem: Problem) -> Iterator[str]:
+    for number, fault in enumerate(faults, 1):
+        if fault.alters:
+            yield f"fault {number} ({fault.kind}) may alter messages, which grants do not allow for"
+    drifts = [(fault, Group(fault.actor)) for fault in faults if isinstance(fault, Drift)]
+    for address in (
+        (*map(source_address, problem.sources), *map(link_address, problem.links)) if drifts else ()
+    ):
+        own = [(*fault.window, fault.rate) for fault, actors in drifts if actors[address]]
+        for time in (edge for *window, _ in own for edge in window):
+            rate = math.prod(rate for start, until, rate in own if start <= time < until)
+            if not SLOWEST <= rate <= FASTEST:
+                yield (
+                    f"the clock of {address} runs at {rate:.4g} times true time, and grants allow for "
+                    f"{SLOWEST:g} to {FASTEST:g}"
+                )
+                return

@@ -1,0 +1,104 @@
+"""The load of every link at every instant, from the sources' rates alone."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from actornum.problem import Problem
+from actornum.problem.utility import Floats
+
+OVERLOAD = 1 + 1e-12  # of capacity: more than rounding in a sum of rates
+_SHIFT = 300  # loads are whole numbers of 2^−300, so that no rounding builds up in a long run
+
+
+class Breach(NamedTuple):
+    """An overload that no fall in capacity excuses."""
+
+    time: float
+    link: int
+    load: float  # over the capacity
+
+
+class Loads:
+    """A state counts once it has lasted for any time at all, so changes at one instant have no order."""
+
+    def __init__(self, problem: Problem, lease: float) -> None:
+        self.rates: Floats = np.zeros(len(problem.sources))
+        self.peak = 0.0
+        self.seconds = 0.0  # during which any link was overloaded
+        self.volume = 0.0  # the load above capacity, summed over links and time
+        self.breach: Breach | None = None  # the first
+        self._problem, self._lease, self._now = problem, lease, 0.0
+        self._excused_until = np.full(len(problem.links), -math.inf)
+        self._recent = 0.0  # the peak since `take_recent_peak`
+        self._over: dict[int, float] = {}  # load over capacity, by link
+        self._sums: list[int] = []  # by link, while rates change one by one
+        self._touched: set[int] = set()  # the links to look at when time moves on
+        self._whole_state = False  # whether to look at all
+
+    def set_network(self, problem: Problem) -> None:
+        self._excused_until[problem.capacity < self._problem.capacity] = self._now + self._lease
+        self._problem = problem
+        self.set_rates(self.rates)
+
+    def set_rates(self, rates: Floats) -> None:
+        self.rates, self._sums, self._touched, self._whole_state = rates, [], set(), True
+
+    def set_rate(self, source: int, rate: float) -> None:
+        if not self._sums:
+            self._add_up()
+        change = _whole(rate) - _whole(self.rates[source])
+        self.rates[source], sums, touched = rate, self._sums, self._touched
+        for link in self._routes[source]:
+            sums[link] += change
+            touched.add(link)
+
+    def advance(self, time: float) -> None:
+        if time <= self._now:
+            return
+        over, top = self._over, 0.0
+        if self._whole_state:
+            loads = self._problem.routing @ self.rates / self._problem.capacity
+            links, top, self._whole_state = np.flatnonzero(loads > OVERLOAD), float(loads.max()), False
+            over = self._over = dict(zip(links.tolist(), loads[links].tolist(), strict=True))
+        for link in self._touched:
+            if (load := self._sums[link] / self._capacity[link]) > top:
+                top = load
+            if load > OVERLOAD:
+                over[link] = load
+            elif over:
+                over.pop(link, None)
+        self._touched.clear()
+        if top > self._recent:
+            self._recent, self.peak = top, max(self.peak, top)
+        if over:
+            self._count_overload(time)
+        self._now = time
+
+    def take_recent_peak(self) -> float:
+        """The largest load over capacity since this was last called."""
+        recent, self._recent, self._whole_state = self._recent, 0.0, True
+        return recent
+
+    def _count_overload(self, time: float) -> None:
+        span, capacity = time - self._now, self._problem.capacity
+        self.seconds += span
+        self.volume += span * float(sum((load - 1) * capacity[link] for link, load in self._over.items()))
+        for link, load in () if self.breach else self._over.items():
+            if time > self._excused_until[link] * (1 + 1e-12):
+                self.breach = Breach(max(self._now, float(self._excused_until[link])), link, load)
+                break
+
+    def _add_up(self) -> None:
+        problem = self._problem
+        self._routes = [route.tolist() for route in np.split(problem.hops, problem.starts[1:-1])]
+        self._capacity = list(map(_whole, problem.capacity.tolist()))
+        self._sums = [0] * len(problem.links)
+        for route, rate in zip(self._routes, self.rates.tolist(), strict=True):
+            for link in route:
+                self._sums[link] += _whole(rate)
+
+
+def _whole(value: float) -> int:
+    return int(math.ldexp(value, _SHIFT))

@@ -1,0 +1,224 @@
+"""Watches the rates, solves each epoch, and measures how well the one follows the other.
+
+It sees everything, and tells the actors nothing. What it keeps of a run is a record for each epoch, and a
+fixed number of samples for the figure.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import msgspec
+import numpy as np
+
+from actornum.lab.settings.scenario import Prepared
+from actornum.lab.solve.job import SolveJob
+from actornum.lab.solve.result import feasible
+from actornum.lab.solve.settings import SolveSettings
+from actornum.lab.track.loads import Loads
+from actornum.lab.track.schedule import Epoch, Mask, Schedule
+from actornum.methods.addresses import link_address, source_address
+from actornum.methods.solver.certificate import payment
+from actornum.network import Crash, Fault, Partition
+from actornum.network.durations import spell
+from actornum.network.fault import Group
+from actornum.problem import Problem
+from actornum.problem.numerics import LEAST_RATE
+from actornum.problem.utility import Floats
+
+# NUMFabric's measure: a change has settled once this share of the sources stays this near the optimum.
+SHARE, NEAR = 0.95, 0.1
+GAP = 1e-9  # to which each epoch is solved
+SAMPLES, SHOWN = 600, 6  # instants, and sources, in the figure
+
+
+class Progress(NamedTuple):
+    time: float
+    duration: float
+
+    def __str__(self) -> str:
+        return f"{spell(self.time)} of {spell(self.duration)}"
+
+
+class EpochRecord(msgspec.Struct):
+    start: float
+    end: float
+    settled: float | None  # seconds after `start`
+    gap: float | None
+    active: int  # sources
+    changes: dict[str, int]  # at `start`: how many of each kind
+
+
+class Observer:
+    def __init__(
+        self, schedule: Schedule, faults: Sequence[Fault], trace: bool, progress: Callable[[Progress], None]
+    ) -> None:
+        problem, times = schedule.problem, schedule.times
+        self.now = 0.0
+        self.loads = Loads(problem, times.lease)
+        self.prices: Floats = np.zeros(len(problem.links))
+        self.epochs: list[EpochRecord] = []
+        self.changes: list[list[Any]] | None = [] if trace else None
+        self.uncertified = 0  # epochs that `solve` could not solve to the gap
+        self.lost: Mask = np.zeros(len(problem.sources), bool)  # the sources that can never send again
+        self._schedule, self._progress = schedule, progress
+        self._coming = iter(schedule)
+        self._epoch, self._next = next(self._coming), next(self._coming, None)
+        self._lasting = sorted(filter(_is_final, faults), key=lambda fault: fault.window)
+        self._final: list[Fault] = []  # those of them that have begun
+        self._step = max(times.duration / SAMPLES, times.period)
+        self._shown = _worth_showing(schedule)
+        self.history: dict[str, Any] = {"time": [], "gap": [], "near": [], "load": []}
+        self.history["sources"] = {problem.sources[one]: {"rate": [], "optimum": []} for one in self._shown}
+        self._due = 0.0  # when there is next more to do than to count
+
+    def advance(self, time: float) -> None:
+        """Let the rates as they are last until then."""
+        time = min(time, self._schedule.times.duration)
+        while self._due <= time:
+            self._hold(self._due)
+            self._attend()
+        self._hold(time)
+
+    def set_rate(self, source: int, rate: float) -> None:
+        if (before := float(self.loads.rates[source])) == rate:
+            return
+        low, high = self._band[source].tolist()
+        self._far += (low <= before <= high) - (low <= rate <= high)
+        self.loads.set_rate(source, rate)
+        if self.changes is not None:
+            self.changes.append([self.now, self._schedule.problem.sources[source], rate])
+
+    def set_rates(self, rates: Floats) -> None:
+        if self.changes is not None:
+            ids, changed = self._schedule.problem.sources, np.flatnonzero(rates != self.loads.rates).tolist()
+            self.changes += [[self.now, ids[source], float(rates[source])] for source in changed]
+        self.loads.set_rates(rates)
+        self._count_far()
+
+    def finish(self) -> None:
+        """End the last epoch where the run has got to."""
+        if self.epochs and self.epochs[-1].end == math.inf:
+            self._close()
+
+    def _hold(self, time: float) -> None:
+        if time > self.now:
+            if self._far > self._most_far:
+                self._unsettled_until = time
+            self.loads.advance(time)
+            self.now = time
+
+    def _attend(self) -> None:
+        now, history, duration = self.now, self.history, self._schedule.times.duration
+        changing = self._next is not None and self._next.start <= now
+        if self.epochs and (now >= duration or now >= self._sample_due()):
+            self._sample()
+        if not self.epochs:
+            self._open(None)
+        elif changing and self._next:
+            self._close()
+            before, self._epoch, self._next = self._epoch, self._next, next(self._coming, None)
+            self._open(before)
+        elif self._lasting and self._lasting[0].window[0] <= now:
+            self._aim()
+        due = [self._sample_due(), duration, *(fault.window[0] for fault in self._lasting[:1])]
+        done = history["time"][-1:] == [duration]
+        self._due = math.inf if done else min(*due, self._next.start if self._next else math.inf)
+
+    def _sample_due(self) -> float:
+        return round((len(self.history["time"]) + 1) * self._step, 9)
+
+    def _open(self, before: Epoch | None) -> None:
+        epoch, counts = self._epoch, {}
+        if before is not None:
+            counts = {
+                "join": (epoch.present & ~before.present).sum(),
+                "leave": (before.present & ~epoch.present).sum(),
+                "weight": (epoch.weighing_differently(before) & epoch.present & before.present).sum(),
+                "capacity": (epoch.problem.capacity != before.problem.capacity).sum(),
+                "route": len(epoch.rerouted),
+            }
+            self.loads.set_network(epoch.problem)
+        else:
+            self.loads = Loads(epoch.problem, self._schedule.times.lease)
+        self._unsettled_until = epoch.start
+        self._aim()
+        changes = {kind: int(count) for kind, count in counts.items() if count}
+        self.epochs.append(EpochRecord(epoch.start, math.inf, None, None, 0, changes))
+
+    def _aim(self) -> None:
+        """Solve for the sources that are present, without those that are dead or cut off for good."""
+        epoch = self._epoch
+        while self._lasting and self._lasting[0].window[0] <= self.now:
+            self._final.append(self._lasting.pop(0))
+        self.lost = _severed(epoch.problem, self._final) & epoch.present
+        active = epoch.present & ~self.lost
+        problem, optimum = self._schedule.active_problem(epoch, active), np.zeros(len(active))
+        low, high = np.zeros(len(active)), np.full(len(active), math.inf)
+        if problem is not None:
+            answer = SolveJob(Prepared(problem, SolveSettings(gap=GAP), "an epoch")).run()
+            self.uncertified += answer.gap > 1e-6
+            optimum[active] = best = np.fromiter(answer.rates.values(), float)
+            # A source that is priced out has an optimum of zero, which no rate is within a share of.
+            bottlenecks = np.minimum.reduceat(problem.capacity[problem.hops], problem.starts[:-1])
+            margin = np.maximum(NEAR * best, 1e-6 * bottlenecks * problem.utilities.finite_slope())
+            low[active], high[active] = best - margin, best + margin
+        self._active, self._problem, self._optimum = active, problem, optimum
+        self._band = np.column_stack((low, high))
+        self._most_far = math.floor((1 - SHARE) * active.sum() + 1e-9)
+        self._count_far()
+
+    def _count_far(self) -> None:
+        rates, (low, high) = self.loads.rates, self._band.T
+        self._far = int(np.count_nonzero((rates < low) | (rates > high)))
+
+    def _close(self) -> None:
+        record, settled = self.epochs[-1], self._unsettled_until < self.now
+        record.end, record.gap, record.active = self.now, self._gap(), int(self._active.sum())
+        record.settled = round(self._unsettled_until - record.start, 9) if settled else None
+
+    def _gap(self) -> float | None:
+        """What the rates, cut back where they do not fit, lack in utility, as a share of Σ s·U'(s)."""
+        if (problem := self._problem) is None:
+            return 0.0
+        rates, best = self.loads.rates[self._active], self._optimum[self._active]
+        rates, utilities = feasible(problem, rates, GAP), problem.utilities
+        if ((rates == 0) & np.logical_not(utilities.finite_slope())).any():
+            return None
+        short = utilities.gain(np.maximum(rates, LEAST_RATE), np.maximum(best, LEAST_RATE)).sum()
+        gap = float(short / payment(utilities, rates).sum())
+        return max(gap, 0.0) if math.isfinite(gap) else None
+
+    def _sample(self) -> None:
+        history, active = self.history, int(self._active.sum())
+        history["time"].append(self.now)
+        history["gap"].append(self._gap())
+        history["near"].append(1 - self._far / max(active, 1))
+        history["load"].append(self.loads.take_recent_peak())
+        for source, lines in zip(self._shown, history["sources"].values(), strict=True):
+            lines["rate"].append(float(self.loads.rates[source]))
+            lines["optimum"].append(float(self._optimum[source]))
+        self._progress(Progress(self.now, self._schedule.times.duration))
+
+
+def _worth_showing(schedule: Schedule) -> list[int]:
+    """The sources that events name, and then others from the heaviest to the middling."""
+    order = np.argsort(-schedule.problem.utilities.family.weight, kind="stable")
+    spread = order[np.linspace(0, max(len(order) // 2, min(len(order), SHOWN) - 1), SHOWN).astype(int)]
+    return list(dict.fromkeys([*schedule.named_sources(), *spread.tolist(), *order[:SHOWN].tolist()]))[:SHOWN]
+
+
+def _is_final(fault: Fault) -> bool:
+    whole = isinstance(fault, Partition) and not (fault.phase or fault.actor or fault.channel)
+    return (whole or isinstance(fault, Crash)) and fault.until is None
+
+
+def _severed(problem: Problem, faults: Sequence[Fault]) -> Mask:
+    """The sources that these faults part from a link of their route."""
+    owners, cut = np.repeat(np.arange(len(problem.sources)), np.diff(problem.starts)), np.zeros(0, int)
+    for fault in faults:
+        group = Group(fault.side if isinstance(fault, Partition) else fault.actor)
+        source = np.array([group[source_address(id_)] for id_ in problem.sources])[owners]
+        link = np.array([group[link_address(id_)] for id_ in problem.links])[problem.hops]
+        cut = np.append(cut, owners[source != link if isinstance(fault, Partition) else source | link])
+    return np.bincount(cut, minlength=len(problem.sources)) > 0

@@ -1,0 +1,185 @@
+"""The network at each time. Events, churn and a series become epochs, which are made one at a time."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import count, groupby, takewhile
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from actornum.errors import InputError
+from actornum.formats.text import within
+from actornum.lab.track import events
+from actornum.lab.track.events import Event
+from actornum.lab.track.loading import numbers_in
+from actornum.lab.track.settings import TrackSettings
+from actornum.network.durations import spell
+from actornum.problem import Problem
+from actornum.problem.utility import Floats, Ints, Utilities
+from actornum.problem.weighted import Weighted
+from actornum.runtime.seeds import stream
+
+FIBRE = 200_000.0  # km that light travels in a second
+Mask = NDArray[np.bool_]
+
+
+class Epoch(NamedTuple):
+    """The network from one instant of change to the next."""
+
+    start: float
+    present: Mask
+    problem: Problem  # with every source, present or not, and so without `min_rate`
+    rerouted: tuple[int, ...] = ()  # the sources whose route changes at `start`
+
+    def weighing_differently(self, other: "Epoch") -> Mask:
+        """The sources that have another utility or `max_rate` in the other epoch."""
+        ours, theirs = self.problem, other.problem
+        differ: Mask = ours.utilities.family.weight != theirs.utilities.family.weight
+        differ |= ours.bounds[1] != theirs.bounds[1]
+        for source, utility in ours.utilities.custom.items():
+            differ[source] |= utility is not theirs.utilities.custom[source]
+        return differ
+
+
+class Schedule:
+    """Making one refuses all that could not be run."""
+
+    def __init__(self, problem: Problem, settings: TrackSettings) -> None:
+        self.problem, self.times, self._settings = problem, settings.times(), settings
+        self.min_rate: Floats = np.broadcast_to(problem.bounds[0], len(problem.sources))
+        self._events = events.resolve(settings.events, problem, self.times.duration)
+        self._churning = np.setdiff1d(np.arange(len(problem.sources)), list(self._first_moves()))
+        if settings.matrices:
+            self._check_series()
+        if settings.churn and not len(self._churning):
+            raise InputError("--churn has no source to start or stop: the events have them all")
+        if problem.min_rate is not None and (self._events or settings.matrices):
+            for epoch in self:
+                with within(f"at {spell(epoch.start)}"):
+                    self.active_problem(epoch, epoch.present)
+
+    def __iter__(self) -> Iterator[Epoch]:
+        settings, random = self._settings, stream(self._settings.seed, "churn")
+        present = np.ones(len(self.problem.sources), bool)
+        present[[source for source, kind in self._first_moves().items() if kind == "join"]] = False
+        if bounds := settings.active_range():
+            absent = round((1 - sum(bounds) / 2) * len(self._churning))
+            present[random.choice(self._churning, absent, replace=False)] = False
+        problem = self.problem if self.problem.min_rate is None else replace(self.problem, min_rate=None)
+        changes = heapq.merge(self._regular_changes(), self._events, key=lambda event: event.time)
+        for start, group in groupby(changes, lambda event: event.time):
+            present, now = present.copy(), list(group)
+            for _, kind, subject, _ in now:
+                if kind == "matrix":
+                    problem, present = self._under_matrix(problem, subject)
+                elif kind == "churn":
+                    present[self._churned(present, random)] ^= True
+                elif kind in ("join", "leave"):
+                    present[subject] = kind == "join"
+            weights, capacities, routes = (
+                {event.subject: event.to for event in now if event.kind == kind}
+                for kind in ("weight", "capacity", "route")
+            )
+            problem = _changed(problem, weights, capacities, routes)
+            yield Epoch(start, present, problem, tuple(routes))
+
+    def active_problem(self, epoch: Epoch, sources: Mask) -> Problem | None:
+        """The problem of these sources alone."""
+        if not sources.any():
+            return None
+        problem = epoch.problem.restrict(np.flatnonzero(sources))
+        return problem if self.problem.min_rate is None else replace(problem, min_rate=self.min_rate[sources])
+
+    def pairs(self) -> tuple[Ints, Ints, Floats]:
+        """Each source and link that are ever neighbours, by source, and the time that light takes between.
+
+        That is from the start of the first route that has both, to the start of the link.
+        """
+        problem, links = self.problem, len(self.problem.links)
+        added = [event for event in self._events if event.kind == "route"]
+        owners = np.array([*range(len(problem.sources)), *(event.subject for event in added)])
+        counts = np.array([*np.diff(problem.starts).tolist(), *(len(event.to) for event in added)])
+        hops = np.concatenate([problem.hops, *(event.to for event in added)])
+        lengths = np.zeros(len(hops))
+        if self._settings.distances:
+            with within("kilometres"):
+                lengths = numbers_in(self._settings.kilometres or "", links)[hops]
+        before = np.cumsum(lengths) - lengths
+        before -= np.repeat(before[np.cumsum(counts) - counts], counts)
+        keys, first = np.unique(np.repeat(owners, counts) * links + hops, return_index=True)
+        return keys // links, keys % links, np.maximum(before[first], 0.0) / FIBRE
+
+    def named_sources(self) -> list[int]:
+        return [event.subject for event in self._events if event.kind != "capacity"]
+
+    def _first_moves(self) -> dict[int, str]:
+        """For each source that joins or leaves by an event, which it does first."""
+        return {event.subject: event.kind for event in self._events[::-1] if event.kind in ("join", "leave")}
+
+    def _regular_changes(self) -> Iterator[Event]:
+        settings, (_, _, every, duration) = self._settings, self.times
+        times = takewhile(duration.__gt__, (round(turn * every, 9) for turn in count(1)))
+        yield Event(0.0, "matrix" if settings.matrices else "start", 0, None)
+        if settings.churn:
+            yield from (Event(time, "churn", 0, None) for time in times)
+        for number, time in zip(range(1, len(settings.matrices)), times, strict=False):
+            yield Event(time, "matrix", number, None)
+
+    def _churned(self, present: Mask, random: np.random.Generator) -> Ints:
+        pool = self._churning
+        size, active = max(round(self._settings.churn * len(pool)), 1), present[pool]
+        if bounds := self._settings.active_range():
+            low, high = (round(bound * len(pool)) - int(active.sum()) for bound in bounds)
+            # Where a whole change fits neither way, it takes what room there is.
+            starts = random.random() < 0.5 if min(high, -low) >= size or high == -low else high > -low
+            pool, size = pool[active != starts], min(size, high if starts else -low)
+        return random.choice(pool, min(max(size, 0), len(pool)), replace=False)
+
+    def _under_matrix(self, problem: Problem, number: int) -> tuple[Problem, Mask]:
+        base = self.problem
+        factors = numbers_in(self._settings.matrices[number], len(base.sources))
+        present = factors > 0
+        factors[~present] = 1.0
+        if base.max_rate is not None:  # the demands are caps
+            return replace(problem, max_rate=base.max_rate * factors), present
+        custom = {source: Weighted(one, factors[source]) for source, one in base.utilities.custom.items()}
+        family = replace(base.utilities.family, weight=base.utilities.family.weight * factors)
+        return replace(problem, utilities=Utilities(family, custom)), present
+
+    def _check_series(self) -> None:
+        if self._settings.churn:
+            raise InputError("give --churn or --series, not both: a series says which sources are present")
+        for place, event in enumerate(self._settings.events, 1):
+            if event["kind"] in ("join", "leave", "weight"):
+                raise InputError(f"event {place}: a series sets the sources and their weights itself")
+        with within("matrices"):
+            for line in self._settings.matrices:
+                numbers_in(line, len(self.problem.sources))
+
+
+def _changed(
+    problem: Problem, weights: dict[int, float], capacities: dict[int, float], routes: dict[int, list[int]]
+) -> Problem:
+    fields: dict[str, Any] = {}
+    if weights:
+        family, custom = problem.utilities.family, dict(problem.utilities.custom)
+        for source in weights.keys() & custom.keys():
+            shape = custom[source]
+            custom[source] = Weighted(shape.shape if isinstance(shape, Weighted) else shape, weights[source])
+        fields["utilities"] = Utilities(replace(family, weight=_with(family.weight, weights)), custom)
+    if capacities:
+        fields["capacity"] = _with(problem.capacity, capacities)
+    if routes:
+        pieces = np.split(problem.hops, problem.starts[1:-1])
+        for source, route in routes.items():
+            pieces[source] = np.array(route)
+        fields |= {"hops": np.concatenate(pieces), "starts": np.cumsum([0, *map(len, pieces)])}
+    return replace(problem, **fields) if fields else problem
+
+
+def _with(values: Floats, changes: dict[int, float]) -> Floats:
+    values = values.copy()
+    values[list(changes)] = list(changes.values())
+    return values

@@ -1,0 +1,280 @@
+"""A source and a link that each act on their own timer, and wait for nobody.
+
+At each tick an actor reads what has come, and sends one best-effort message to each neighbour. A source
+that is new to a link first learns its capacity, then tells its profile, and replies once it has a price.
+A crash wipes all that an actor has learnt. It is started again with its own data, its source of random
+numbers, and word that this is not its first start.
+"""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+
+from actornum.methods.solver.splitting_rules import SourceRule
+from actornum.methods.tracking.rules import Crowd, Profile, Rules
+from actornum.problem.utility import Utility
+from actornum.protocols.grants import Claim, Grant, Grantor, Holder
+from actornum.runtime import Actor, Message, Phase
+from actornum.runtime.mailbox import Arrivals
+from actornum.runtime.seeds import stream
+
+SPREAD = 0.1  # an actor's own period is up to this share longer or shorter than the one that is set
+Numbers = tuple[float, ...]
+D = TypeVar("D")
+
+
+class Request(NamedTuple):
+    reply: Numbers  # none until it has a price from each link of its route
+    echo: Numbers  # this link's offer, as the reply took it
+    profile: Numbers  # none while it is out of touch with one of them
+    claim: Claim
+
+
+class Offer(NamedTuple):
+    values: Numbers  # none while the link has no price
+    capacity: float
+    grant: Grant
+
+
+REQUEST, OFFER = Phase("request", Request), Phase("offer", Offer)
+PHASES: Sequence[Phase[Any]] = REQUEST, OFFER
+
+
+class Plan(NamedTuple):
+    """What every actor is told of the settings."""
+
+    rules: Rules
+    period: float
+    lease: float
+    grants: bool
+    seed: int
+
+
+class Flow(NamedTuple):
+    """A source's own data."""
+
+    route: tuple[str, ...]  # addresses; none while it is absent
+    utility: Utility
+    min_rate: float
+    max_rate: float
+
+
+class Rate(NamedTuple):
+    """A source's report. One that an event causes has the time of that event."""
+
+    value: float
+    time: float | None = None
+
+
+class FreeActor(Actor, Generic[D]):
+    mailbox_size = 2**20  # a link cannot know how many will speak to it
+    durable = ("plan", "setup", "restarted", "_random")
+
+    def __init__(self, address: str, plan: Plan, data: D) -> None:
+        super().__init__(address)
+        self.plan, self.setup = plan, [data]  # a list, which a change can reach while the actor is down
+        self.restarted = False
+        self._random = stream(plan.seed, "actor", address)
+        self._running = False
+
+    async def run(self) -> None:
+        self._period = self.plan.period * self._random.uniform(1 - SPREAD, 1 + SPREAD)
+        self._elapsed, self._ticks, self._running = 0.0, 0, True
+        self.data, port = self.setup[0], self.port
+        self._begin()
+        # Leases run on a monotonic clock, which drifts but is never set.
+        began = self.now - port.skew
+        await self.sleep(self._period * self._random.random())
+        while True:
+            self._elapsed, self._ticks = self.now - port.skew - began, self._ticks + 1
+            self._tick(port.mailbox.take())
+            await self.sleep(self._period)
+
+    def change(self, data: D, time: float) -> None:
+        """Its own data have changed. If it is down, it finds them when it restarts."""
+        self.setup[0] = data
+        if self._running:
+            self.data = data
+            self._adopt(time)
+
+    def on_crash(self) -> None:
+        super().on_crash()
+        self.restarted = True
+
+    def _new_life(self) -> int:
+        return int(self._random.integers(1, 2**62))
+
+    def _say(self, receiver: str, phase: Phase[Any], body: Any) -> None:
+        self.port.send(Message(self.address, phase.name, body, 0, self._ticks), (receiver,))
+
+    @abstractmethod
+    def _begin(self) -> None: ...
+
+    @abstractmethod
+    def _adopt(self, time: float) -> None: ...
+
+    @abstractmethod
+    def _tick(self, arrivals: Arrivals) -> None: ...
+
+
+@dataclass(slots=True)
+class _Contact:
+    """What a source has from one link."""
+
+    holder: Holder
+    offer: Offer | None = None  # the newest
+    heard: float = -math.inf
+    left: float = math.inf  # when the link left the route
+
+
+class FreeSource(FreeActor[Flow]):
+    """It reports its rate."""
+
+    def on_crash(self) -> None:
+        self.report(Rate(0.0))
+        super().on_crash()
+
+    def _begin(self) -> None:
+        self._contacts: dict[str, _Contact] = {}
+        self._former: dict[str, _Contact] = {}  # those that have yet to confirm that it has left
+        self._rate = 0.0
+        self._adopt(None)
+
+    def _adopt(self, time: float | None) -> None:
+        contacts, route = self._contacts, self.data.route
+        for link in [link for link in contacts if link not in route]:
+            self._former[link] = contacts.pop(link)
+            self._former[link].left = self._elapsed
+        for link in route:
+            if link not in contacts:
+                contacts[link] = _Contact(Holder(self._new_life(), self.plan.lease))
+                self._former.pop(link, None)
+        self._bottleneck = math.nan
+        if not self._offers():
+            self._send_at(0.0, time)
+        elif self._rate > self.data.max_rate:
+            self._send_at(self.data.max_rate, time)
+
+    def _tick(self, arrivals: Arrivals) -> None:
+        now, plan, contacts = self._elapsed, self.plan, self._contacts
+        for _, message in arrivals:
+            self._hear(message.sender, message.body)
+        profile: Numbers = ()
+        reply: Numbers = ()
+        if offers := self._offers():
+            if (bottleneck := min(offer.capacity for offer in offers)) != self._bottleneck:
+                self._fit(bottleneck)
+            profile = self._profile
+            if all(offer.values for offer in offers):
+                sums = tuple(np.float64(sum(one)) for one in zip(*(o.values for o in offers), strict=True))
+                reply = tuple(map(float, plan.rules.reply(self._rule, len(offers), sums)))
+        rate = reply[0] if reply else 0.0
+        if plan.grants and offers:
+            until = now + self._period
+            rate = min(self.data.max_rate, *[one.holder.allowance(until) for one in contacts.values()])
+        self._send_at(rate if 0 < rate < math.inf else 0.0, None)
+        for link, contact in contacts.items():
+            echo = contact.offer.values if reply and plan.rules.echoes and contact.offer else ()
+            self._say(link, REQUEST, Request(reply, echo, profile, contact.holder.claim(now)))
+        for link, contact in list(self._former.items()):
+            if now > contact.left + plan.lease:
+                del self._former[link]
+            else:
+                self._say(link, REQUEST, Request((), (), (), contact.holder.claim(now, final=True)))
+
+    def _hear(self, link: str, offer: Offer) -> None:
+        grant = offer.grant
+        if (contact := self._contacts.get(link)) is None:
+            former = self._former.get(link)
+            if former and grant.holder == former.holder.life and not offer.capacity:
+                del self._former[link]
+        elif grant.holder == contact.holder.life:
+            contact.holder.accept(grant, self._elapsed)
+            last = contact.offer
+            if last is None or grant.grantor != last.grant.grantor or grant.number > last.grant.number:
+                contact.offer, contact.heard = offer, self._elapsed
+
+    def _offers(self) -> list[Offer]:
+        """Of its route. None if a link is silent: it cannot send then, so it asks nothing of the rest."""
+        oldest, contacts = self._elapsed - self.plan.lease, self._contacts.values()
+        offers = [contact.offer for contact in contacts if contact.offer and contact.heard >= oldest]
+        return offers if len(offers) == len(contacts) else []
+
+    def _fit(self, bottleneck: float) -> None:
+        route, utility, least, most = self.data
+        self._bottleneck, self._rule = bottleneck, SourceRule.on(utility, np.abs(bottleneck), least, most)
+        self._profile = tuple(map(float, Profile.of(self._rule, len(route))))
+
+    def _send_at(self, rate: float, time: float | None) -> None:
+        if rate != self._rate:
+            self._rate = rate
+            self.report(Rate(rate, time))
+
+
+class FreeLink(FreeActor[float]):
+    """Its data are its capacity. It reports its price."""
+
+    def on_crash(self) -> None:
+        self.report(0.0)
+        super().on_crash()
+
+    def _begin(self) -> None:
+        self._grantor = Grantor(self._new_life(), self.plan.lease, self.data, restarted=self.restarted)
+        self._requests: dict[str, Request] = {}  # the newest of each source
+        self._state: Any = None  # of its rule, while it has sources
+        self._offer: Numbers = ()
+        self._price: float | None = None
+
+    def _adopt(self, time: float) -> None:
+        self._grantor.resize(self.data)
+        if self._state is not None:
+            self._state = self._state._replace(capacity=np.float64(self.data))
+
+    def _tick(self, arrivals: Arrivals) -> None:
+        now, grantor, requests = self._elapsed, self._grantor, self._requests
+        for _, message in arrivals:
+            if grantor.hear(message.sender, message.body.claim, now):
+                requests[message.sender] = message.body
+        for source in grantor.forget_silent(now):
+            requests.pop(source, None)
+        self._step()
+        asks = {
+            source: reply[0] if self.plan.grants and reply and 0 < reply[0] < math.inf else 0.0
+            for source, (reply, _, _, _) in requests.items()
+        }
+        for source, grant in grantor.grant(asks, now).items():
+            if requests[source].claim.final:
+                del requests[source]
+                self._say(source, OFFER, Offer((), 0.0, grant))  # no capacity confirms that it has left
+            else:
+                self._say(source, OFFER, Offer(self._offer, self.data, grant))
+
+    def _step(self) -> None:
+        rules, known = self.plan.rules, [request for request in self._requests.values() if request.profile]
+        if not known:
+            self._state = None
+        else:
+            spending, hops, flattest = zip(*(request.profile for request in known), strict=True)
+            if self._state is None:  # the price at which what its sources spend would fill it
+                capacity = np.float64(self.data)
+                self._state = rules.start(capacity, sum(spending) / capacity)
+            if replies := [request for request in known if request.reply]:
+                offer = self._offer or self._state.offer
+                stale = [one for one in replies if one.echo and one.echo != offer]
+                lags = _sums(rules.lags(one.reply, one.echo, offer) for one in stale)
+                bound = sum(map(float.__mul__, hops, flattest))
+                crowd = Crowd(len(known), max(hops), np.float64(max(flattest)), bound)
+                self._state = rules.step(self._state, _sums(one.reply for one in replies), lags, crowd)
+        self._offer = () if self._state is None else tuple(map(float, self._state.offer))
+        if (price := self._offer[0] if self._offer else 0.0) != self._price:
+            self._price = price
+            self.report(price)
+
+
+def _sums(rows: Iterable[Sequence[float]]) -> tuple[np.float64, ...]:
+    """NumPy's floats, which divide by zero as its arrays do."""
+    return tuple(np.float64(sum(column)) for column in zip(*rows, strict=True))

@@ -1,0 +1,112 @@
+"""A result of `track` in a few lines of text, ending in its verdict."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from actornum.lab.saving import Document
+from actornum.lab.track.result import Tracking
+from actornum.network.durations import spell
+from actornum.report.text.formatting import cost_rows, counted, labelled, network_in_words
+
+HEADER = "from", "change", "sources", "settled after", "gap at the end"
+_SHOWN = 12  # epochs
+_CHANGES = {
+    "join": ("join", "joins"),
+    "leave": ("leave", "leaves"),
+    "weight": ("weight", "weights"),
+    "capacity": ("capacity", "capacities"),
+    "route": ("route", "routes"),
+}
+
+
+def describe(result: Tracking) -> str:
+    document = result.to_dict()
+    sizes = f"{counted(len(result.rates), 'source')}, {counted(len(result.prices), 'link')}"
+    lines = [
+        labelled("Problem", f"{result.input}: {sizes}"),
+        labelled("Network", network_in_words(document["settings"])),
+        labelled("Method", method_in_words(document)),
+        *(row for row in cost_rows(result) if not row.startswith("Rounds")),
+        "",
+        *_aligned([HEADER, *epoch_rows(document, _SHOWN)]),
+    ]
+    if (hidden := len(result.epochs) - _SHOWN) > 0:
+        lines.append(f"  and {hidden:,} more; --out and --json give them all")
+    lines += [
+        "",
+        labelled("Settling", settling_in_words(document)),
+        labelled("Load", load_in_words(document)),
+    ]
+    lines += [labelled("Note", note) for note in notes(document)]
+    return "\n".join([*lines, labelled("Verdict", f"{result.verdict}: {verdict_in_words(document)}")])
+
+
+def method_in_words(document: Document) -> str:
+    given = document["settings"]
+    stepsize = "" if given["stepsize"] is None else f" at stepsize {given['stepsize']}"
+    grants = "without grants" if given["no_grants"] else f"with grants that last {spell(document['lease'])}"
+    return f"{document['method']}{stepsize}, {grants}; a period is {spell(document['period'])}"
+
+
+def epoch_rows(document: Document, most: int | None = None) -> Iterator[list[str]]:
+    for number, epoch in enumerate(document["epochs"][:most]):
+        changes = [f"{count:,} {_CHANGES[kind][count > 1]}" for kind, count in epoch["changes"].items()]
+        yield [
+            f"{epoch['start']:.6g} s",
+            ", ".join(changes) or ("none" if number else "start"),
+            f"{epoch['active']:,}",
+            "never" if epoch["settled"] is None else _periods(epoch["settled"], document),
+            "infinite"
+            if epoch["gap"] is None
+            else "< 1e-09"
+            if epoch["gap"] < 1e-9
+            else f"{epoch['gap']:.2g}",
+        ]
+
+
+def settling_in_words(document: Document) -> str:
+    epochs, median = document["epochs"], document["settled"]
+    done = sum(epoch["settled"] is not None for epoch in epochs)
+    after = "" if median is None else f"; the median is {_periods(median, document)}, or {spell(median)}"
+    return f"{done:,} of {counted(len(epochs), 'epoch')} settled{after}"
+
+
+def load_in_words(document: Document) -> str:
+    peak, overload = document["peak_load"], document["overload"]
+    if not overload["seconds"]:
+        return f"at most {peak:.2%} of a capacity, and never more than all of it"
+    return (
+        f"{peak:,.2%} of a capacity at the peak; some link was overloaded for {spell(overload['seconds'])}, "
+        f"by a volume of {overload['volume']:.3g}"
+    )
+
+
+def notes(document: Document) -> Iterator[str]:
+    if document["status"] in ("interrupted", "stalled"):
+        yield f"the run was {document['status']} at {spell(document['time'])}"
+    if lost := document["unreachable"]:
+        names = ", ".join(lost[:4]) + f" and {len(lost) - 4:,} more" * (len(lost) > 4)
+        yield f"dead or cut off for good, and from then on left out of the optimum: {names}"
+    yield from document["reasons"][document["verdict"] != "holds" :]
+
+
+def verdict_in_words(document: Document) -> str:
+    if document["verdict"] != "holds":
+        return str(document["reasons"][0])
+    if document["overload"]["seconds"]:
+        return "a link was overloaded only within a lease of a fall in its capacity"
+    return "no link was overloaded at any instant"
+
+
+def _periods(time: float, document: Mapping[str, Any]) -> str:
+    return counted(round(time / document["period"]), "period")
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> Iterator[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        cells = (
+            cell.ljust(w) if n == 1 else cell.rjust(w)
+            for n, (cell, w) in enumerate(zip(row, widths, strict=True))
+        )
+        yield "  " + "   ".join(cells)
