@@ -28,10 +28,7 @@ def block(
     in_main = threading.current_thread() is threading.main_thread()
     if not in_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         return _run(work, make_loop)  # Ctrl-C is not ours to handle
-    try:
-        return _run(_interruptible(work), make_loop)
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
+    return _interruptible(work, make_loop)
 
 
 def _run(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
@@ -39,17 +36,40 @@ def _run(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
         return runner.run(work)
 
 
-async def _interruptible(work: Coroutine[Any, Any, T]) -> T:
-    """On Ctrl-C, `asyncio.run` cancels the work, which notices only when it next awaits."""
-    cancel: Any = signal.getsignal(signal.SIGINT)
-    loop = asyncio.get_running_loop()
+def _interruptible(work: Coroutine[Any, Any, T], make_loop: Any) -> T:
+    """A first Ctrl-C only cancels the work: raised at once, it could leave the loop half made or closed."""
+    pressed = False
+    task: asyncio.Task[Any] | None = None
 
-    def on_signal(*details: Any) -> None:
-        cancel(*details)
-        _interrupt_if_busy(loop, threading.get_ident())
+    def cancel() -> None:
+        if task is not None and task.cancel():
+            _interrupt_if_busy(task.get_loop(), threading.get_ident())
+
+    def on_signal(*_: object) -> None:
+        nonlocal pressed
+        if pressed:
+            raise KeyboardInterrupt
+        pressed = True
+        cancel()
+
+    async def watched() -> T:
+        nonlocal task
+        task = asyncio.current_task()
+        if pressed:
+            cancel()
+        return await work
 
     signal.signal(signal.SIGINT, on_signal)
-    return await work
+    try:
+        value = _run(watched(), make_loop)
+    except asyncio.CancelledError:
+        if not pressed:
+            raise
+    finally:
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
+    return value
 
 
 def _interrupt_if_busy(loop: asyncio.AbstractEventLoop, thread: int) -> None:
