@@ -50,7 +50,7 @@ class Utility(ABC):
         return numerics.find_demand(self.slope, float(price))
 
     def inverse_curvature(self, rate: Real) -> Real:
-        """1/|U''(s)|: how much the demand falls for each unit of price."""
+        """One over the size of the curvature: how much the demand falls for each unit of price."""
         return -1 / self.curvature(rate)
 
     def gain(self, rate: Real, other: Real) -> Real:

@@ -32,6 +32,7 @@ class Timing:
     # How long an acknowledgement may be put off, so that one wake-up serves many messages. It holds nothing
     # else up: an actor wakes at the very instant at which the last message that it waits for arrives.
     ack_delay: float = 0.0
+    eager: bool = False  # whether rounds may run ahead of their slots
 
 
 class _Unacknowledged(msgspec.Struct, gc=False):

@@ -134,7 +134,7 @@ def test_the_simulator_benchmark_runs():
     printed = subprocess.check_output(
         [sys.executable, ROOT / "tools/bench_simulator.py", "--quick"], text=True
     )
-    assert printed.count("ratio") == 4
+    assert printed.count("ratio") == 5
     assert "140 actors" in printed
 
 

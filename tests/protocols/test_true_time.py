@@ -104,16 +104,23 @@ def test_a_whole_run_takes_as_long_and_as_many_messages_as_event_by_event(delay,
     assert cost() == pytest.approx(cost(network=EventByEvent), rel=0.05 if drop else 1e-9)
 
 
-def test_time_follows_the_delay_and_not_the_timeout_unless_a_grain_is_asked_for():
-    def time(**settings):
-        return actornum.solve(LOT, engine="actors", gap=1e-2, **settings).time
+def time(**settings):
+    return actornum.solve(LOT, engine="actors", gap=1e-2, **settings).time
 
-    true = time()
-    assert time(timeout="100ms") == pytest.approx(true)
-    assert time(delay="10ms") == pytest.approx(10 * true)
-    assert time(delay="uniform:1ms,10ms") < 8.5 * true
-    assert time(grain="5ms") == pytest.approx(5 * true)
-    assert time(grain="timeout", timeout="100ms") == pytest.approx(100 * true)
+
+@pytest.mark.parametrize("method", ["auto", "newton-cg", "diagonal"])
+def test_time_follows_the_delay_and_not_the_timeout(method):
+    true = time(method=method)
+    assert time(method=method, timeout="100ms") == pytest.approx(true)
+    assert time(method=method, delay="10ms") == pytest.approx(10 * true)
+    assert time(method=method, delay="uniform:1ms,10ms") < 9 * true
+
+
+def test_each_hop_takes_a_grain_if_one_is_asked_for():
+    true = time(method="newton-cg")
+    assert time(method="newton-cg", delay="uniform:1ms,10ms") < 8.5 * true
+    assert time(method="newton-cg", grain="5ms") == pytest.approx(5 * true)
+    assert time(method="newton-cg", grain="timeout", timeout="100ms") == pytest.approx(100 * true)
 
 
 @pytest.mark.parametrize(
@@ -137,3 +144,15 @@ def test_the_default_timeout_allows_for_the_longest_lasting_delay_of_any_message
 def test_an_aimed_delay_makes_nothing_late():
     result = actornum.run(LOT, faults=[Delay("50ms", actor="link:*")], steps=4)
     assert (result.messages["late"], result.rates) == (0, actornum.run(LOT, steps=4).rates)
+
+
+@pytest.mark.parametrize("faults", [[], [actornum.network.Truncate(3, phase="dual")]])
+@pytest.mark.parametrize("method", ["splitting", "diagonal"])
+def test_eager_rounds_give_the_iterates_of_lock_step_and_wait_for_no_slot(method, faults):
+    def solved(**settings):
+        return actornum.solve(LOT, method=method, gap=1e-3, no_refine=True, faults=faults, **settings)
+
+    eager = solved(engine="actors", delay="uniform:1ms,10ms", timeout="1h")
+    assert eager.rates == pytest.approx(solved(engine="array").rates, rel=1e-9)
+    assert eager.time < 60
+    assert eager.messages["late"] == 0

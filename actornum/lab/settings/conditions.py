@@ -46,7 +46,10 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
         patience = seconds(settings.patience)
     grain = settings.grain_in_seconds(timeout)
     # A message and its acknowledgement take half of `retry` at most, so this delay causes no repeat.
-    timing = Timing(timeout, retry, patience, grain, ack_delay=0.0 if grain else 0.45 * retry)
+    ack_delay = 0.0 if grain else 0.45 * retry
+    # A timeout under the delay asks for late messages, and running ahead of the slots would undo that.
+    eager = not grain and 2 * timeout >= _ample(lasting)
+    timing = Timing(timeout, retry, patience, grain, ack_delay, eager)
     return Conditions(faults, timing, settings.seed, settings.network or Local)
 
 

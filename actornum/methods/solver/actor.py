@@ -110,11 +110,15 @@ class ProgramActor(SpanningTreeActor):
         self.next_step()
         return result
 
+    async def _dual_rounds(self, count: int, *, leads: bool) -> Rounds[Numbers]:
+        rounds = Rounds(self, DUAL, dict(self._last_heard), leads=leads, eager=self.timing.eager)
+        await self.schedule(rounds, int(count))
+        return rounds
+
     async def _lead(self, request: requests.Lead) -> tuple[float, Values, int]:
         price, done = request.price, 0
         if request.count > 0:
-            rounds, spoken = Rounds(self, DUAL, dict(self._last_heard), leads=True), False
-            await self.schedule(rounds, int(request.count))
+            rounds, spoken = await self._dual_rounds(request.count, leads=True), False
             while True:
                 more = await rounds.turn()
                 if spoken:
@@ -131,8 +135,7 @@ class ProgramActor(SpanningTreeActor):
     async def _reply(self, request: requests.Reply) -> object:
         done = 0
         if request.count > 0:
-            rounds = Rounds(self, DUAL, dict(self._last_heard), leads=False)
-            await self.schedule(rounds, int(request.count))
+            rounds = await self._dual_rounds(request.count, leads=False)
             while await rounds.turn():
                 rounds.say(_plain(request.reply(*_fold(rounds.heard.values()))))
             done = rounds.done
@@ -146,8 +149,7 @@ class ProgramActor(SpanningTreeActor):
         if self._last_heard:
             state = _advanced(state, self._last_heard.values())
         if request.count > 0:
-            rounds, spoken = Rounds(self, DUAL, dict(self._last_heard), leads=True), False
-            await self.schedule(rounds, int(request.count))
+            rounds, spoken = await self._dual_rounds(request.count, leads=True), False
             while True:
                 more = await rounds.turn()
                 if spoken:
@@ -168,8 +170,7 @@ class ProgramActor(SpanningTreeActor):
     async def _respond(self, request: requests.Respond) -> object:
         done = 0
         if request.count > 0:
-            rounds = Rounds(self, DUAL, dict(self._last_heard), leads=False)
-            await self.schedule(rounds, int(request.count))
+            rounds = await self._dual_rounds(request.count, leads=False)
             while await rounds.turn():
                 reply = _plain(request.reply(*_fold(rounds.heard.values())))
                 rounds.say_each(reply + rounds.heard[link] for link in self.neighbours)

@@ -188,7 +188,7 @@ def test_actors_reach_the_gap_through_loss_delay_and_crashes(method):
 
 
 def test_a_lasting_partition_stalls_with_the_best_rates_so_far():
-    answer = solve(SMALL, engine="actors", faults=[Partition("source:s1", start="0.25s")], patience="1s")
+    answer = solve(SMALL, engine="actors", faults=[Partition("source:s1", start="80ms")], patience="1s")
     assert (answer.status, answer.unreachable) == ("stalled", ["source:s1"])
     assert 1e-6 < answer.gap < 1
     assert_feasible(answer)
