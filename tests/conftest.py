@@ -1,3 +1,5 @@
+import signal
+
 import pytest
 
 import actornum
@@ -8,6 +10,12 @@ from actornum.testing.fuzzer.search import no_local_constants
 def same_examples_everywhere():
     with no_local_constants():
         yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def ctrl_c_is_heard():
+    """A shell's background job, and so each process that a test starts, would ignore it."""
+    signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
 @pytest.fixture(scope="session")

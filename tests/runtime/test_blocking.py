@@ -6,13 +6,6 @@ import pytest
 from actornum.runtime.blocking import block
 
 
-@pytest.fixture(autouse=True)
-def listening():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    assert signal.signal(signal.SIGINT, before) is signal.default_int_handler
-
-
 @pytest.mark.parametrize("moment", ["making", "running", "closing"])
 def test_ctrl_c_at_any_moment_ends_the_work_and_closes_the_loop(moment):
     seen = []
@@ -39,3 +32,4 @@ def test_ctrl_c_at_any_moment_ends_the_work_and_closes_the_loop(moment):
     with pytest.raises(KeyboardInterrupt):
         block(work(), Loop)
     assert seen == ["making", "running", *["not cancelled"] * (moment == "closing"), "closing"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

@@ -34,13 +34,15 @@ OF_TRACK: dict[str, Callable[[Case], bool]] = {
     "replays": safety.assert_replays,
 }
 _WITHOUT_FAULTS = ("matrix-form", "order-free", "scales", "engines-agree")
+_WHOLE_RUNS = _WITHOUT_FAULTS[:2]  # the others can use the beginning of any case of `run`
 
 
 def due(case: Case) -> Iterator[str]:
     """The names of the properties to try. Those about runs without faults are left to such cases."""
     if case.tracks:
         return iter(OF_TRACK)
-    return (name for name in PROPERTIES if case.is_calm or name not in _WITHOUT_FAULTS)
+    left_out = () if case.is_calm else _WITHOUT_FAULTS if case.solves else _WHOLE_RUNS
+    return (name for name in PROPERTIES if name not in left_out)
 
 
 def assert_properties(case: Case) -> list[str]:

@@ -16,8 +16,6 @@ from actornum.testing.properties.safety import require
 from actornum.theory.exact import ROUNDING
 from actornum.theory.trial import GOSSIP_ROUNDING
 
-SCALE = 4.0**5  # a power of two, with one for its square root, so that scaling rounds nothing
-
 
 def assert_order_free(case: Case) -> bool:
     """Without faults, renaming and reordering the sources, links and routes changes nothing but rounding."""
@@ -46,34 +44,34 @@ def assert_order_free(case: Case) -> bool:
 
 def assert_scales(case: Case) -> bool:
     """Without faults, another unit of rate gives the same answer in that unit."""
-    case, old = case.calm, case.problem
+    case, old = _calm_beginning(case), case.problem
     if old.utilities.custom:
         return False
-    family = old.utilities.family
-    columns = family.weight * SCALE ** (family.alpha - 1), family.alpha, family.shift * SCALE
+    family, scale = old.utilities.family, _far_scale(old)
+    columns = family.weight * scale ** (family.alpha - 1), family.alpha, family.shift * scale
     new = Problem.build(
-        dict(zip(old.links, (old.capacity * SCALE).tolist(), strict=True)),
+        dict(zip(old.links, (old.capacity * scale).tolist(), strict=True)),
         {source: old.route(i) for i, source in enumerate(old.sources)},
         {source: Power(*numbers) for source, *numbers in zip(old.sources, *columns, strict=True)},
-        min_rate=old.bounds[0] * SCALE,
-        max_rate=old.bounds[1] * SCALE,
+        min_rate=old.bounds[0] * scale,
+        max_rate=old.bounds[1] * scale,
     )
     scaled = case.but(new)
     if not case.solves:
-        return _alike(case, scaled, f"with capacities × {SCALE:g}", scale=SCALE)
+        return _alike(case, scaled, f"with capacities × {scale:g}", scale=scale)
     # A method may have a stepsize in absolute units, so only the answers must agree, not the courses.
     answer = scaled.outcome
     if not (isinstance(answer, Answer) and converged(case) and converged(scaled)):
         return False
-    rates = {source: rate / SCALE for source, rate in answer.rates.items()}
-    gap, rounding = exact_gap.gap(old, rates, {link: price * SCALE for link, price in answer.prices.items()})
+    rates = {source: rate / scale for source, rate in answer.rates.items()}
+    gap, rounding = exact_gap.gap(old, rates, {link: price * scale for link, price in answer.prices.items()})
     require(gap <= case.settings.gap + rounding, f"scaled back, the answer has the gap {gap:.3g}")
     return True
 
 
 def assert_engines_agree(case: Case) -> bool:
     """Without faults, actors and arrays take the same steps, with the same rounds."""
-    case = case.calm
+    case = _calm_beginning(case)
     if case.settings.network:
         return False
     other = case.but(engine="array" if case.settings.engine == "actors" else "actors")
@@ -100,6 +98,22 @@ def assert_matrix_form(case: Case) -> bool:
         close = abs(ours - theirs) <= ROUNDING * rounds * len(part.hops) * sizes
         require(close.all(), f"after {rounds} rounds Δs̃ is {ours}, and (8) gives {theirs.tolist()}")
     return True
+
+
+def _far_scale(problem: Problem) -> float:
+    """A factor that takes the least capacity to about 1e-9, or a small one to 1e9, where any absolute
+    constant shows. It is a power of four, so that neither it nor its square root rounds anything.
+    """
+    least = math.log(problem.capacity.min(), 4)
+    power = round((15 if least < -7 else -15) - least)
+    # A steep utility's weight would leave the range of a float.
+    most = max(int(80 / max(abs(problem.utilities.family.alpha - 1).max(), 1)), 1)
+    return 4.0 ** max(-most, min(power, most))
+
+
+def _calm_beginning(case: Case) -> Case:
+    """A faulty case of `run` lends its problem and settings for a few steps, which costs little."""
+    return case.calm if case.is_calm or case.solves else case.calm.but(steps=min(case.settings.steps, 3))
 
 
 def _alike(

@@ -102,12 +102,8 @@ def test_ports_are_on_loopback_count_strangers_and_close_after_ctrl_c(processes)
             stranger.sendto(b"hello", ports[0])
         signal.raise_signal(signal.SIGINT)
 
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
-    try:
-        with pytest.raises(KeyboardInterrupt) as caught:
-            actornum.run(LINE, progress=once(knock_and_interrupt), **ENDLESS)
-    finally:
-        signal.signal(signal.SIGINT, before)
+    with pytest.raises(KeyboardInterrupt) as caught:
+        actornum.run(LINE, progress=once(knock_and_interrupt), **ENDLESS)
     result = caught.value.result
     assert result.interrupted
     assert feasible(LINE, result.rates)

@@ -60,10 +60,7 @@ def assert_resumes(file, out, expected):
     ("stop", "jobs", "status"), [("SIGKILL", 2, -9), ("SIGINT", 2, 130), ("SIGINT", 1, 130)]
 )
 def test_a_stopped_sweep_leaves_no_process_and_resumes(file, expected, tmp_path, stop, jobs, status):
-    def listen():  # a shell's background job would inherit an ignored Ctrl-C
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-
-    with start(file, tmp_path, jobs, preexec_fn=listen) as process:
+    with start(file, tmp_path, jobs) as process:
         while saved_rows(tmp_path) < 3 and process.poll() is None:
             time.sleep(0.002)
         assert len(psutil.Process(process.pid).children()) == (jobs if jobs > 1 else 0)
