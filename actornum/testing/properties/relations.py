@@ -113,7 +113,9 @@ def _far_scale(problem: Problem) -> float:
 
 def _calm_beginning(case: Case) -> Case:
     """A faulty case of `run` lends its problem and settings for a few steps, which costs little."""
-    return case.calm if case.is_calm or case.solves else case.calm.but(steps=min(case.settings.steps, 3))
+    if case.is_calm or case.solves:
+        return case.calm
+    return case.calm.but(steps=min(case.settings.steps or 3, 3))
 
 
 def _alike(
