@@ -1,5 +1,7 @@
+import numpy as np
 import pytest
 
+from actornum.protocols.array_grants import Grantors
 from actornum.protocols.grants import FASTEST, SLOWEST, Grantor, Holder
 from actornum.testing.properties.grants import hold_out
 
@@ -95,3 +97,39 @@ def test_a_final_claim_frees_its_share_at_once():
 def test_no_order_of_messages_overloads():
     for seed in range(40):
         hold_out(seed)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_arrays_grant_what_single_grantors_do(seed):
+    random, lease = np.random.default_rng(seed), 4.0
+    owners, capacity = np.array([0, 0, 0, 1, 1]), np.array([10.0, 0.3])
+    arrays = Grantors(owners, capacity)
+    grantors = [Grantor(1, lease, size, restarted=False) for size in capacity]
+    holders = [Holder(2 + place, lease) for place in range(5)]
+    echoes, expiries = np.zeros(5), np.zeros(5)
+    for now in range(1, 150):
+        if random.random() < 0.1:
+            arrays.resize(capacity := capacity * random.choice([0.5, 2.0], 2))
+            for grantor, size in zip(grantors, capacity, strict=True):
+                grantor.resize(size)
+        for place in np.flatnonzero(random.random(5) < (0.6 if now > 1 else 1)):
+            grantors[owners[place]].hear(place, claim := holders[place].claim(now), now)
+            echoes[place], expiries[place] = claim.number, now + lease * FASTEST
+        asks, grants = random.choice([0.0, 0.2, 1.0, 7.0], 5), {}
+        for number, grantor in enumerate(grantors):
+            grants |= grantor.grant({place: asks[place] for place in np.flatnonzero(owners == number)}, now)
+        with np.errstate(all="ignore"):
+            amounts = arrays.grant(asks, echoes, expiries, now, now)
+        assert amounts == pytest.approx([grants[place].amount for place in range(5)], rel=1e-9, abs=1e-12)
+        for place in np.flatnonzero(random.random(5) < 0.6):
+            holders[place].accept(grants[place], now)
+
+
+def test_a_grant_that_has_run_out_is_freed_and_a_later_one_is_still_held():
+    two = Two()
+    two.exchange({"a": 9, "b": 1})
+    two.holders["a"] = Holder(2, LEASE)  # so that it never echoes
+    two.now = 50.0
+    two.exchange({"a": 3, "b": 2}, hearing="b")
+    two.now = 2 + FASTEST * LEASE
+    assert two.exchange({"a": 0, "b": 1}, hearing="b")["b"].amount == pytest.approx(4)

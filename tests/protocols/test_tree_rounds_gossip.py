@@ -135,3 +135,8 @@ async def test_late_messages_of_one_sum_do_not_leak_into_the_next():
 
     nodes = await play(nx.path_graph(4), job, Reorder(0.1, within="1s", phase="sum"))
     assert [node.result for node in nodes] == pytest.approx([4] * 4)
+
+
+async def test_an_election_of_hundreds_of_hops_ends():
+    nodes = await play(nx.path_graph(90), lambda node: node.reduce(SUM, (1.0,)))
+    assert {(node.result, node.hops["elect"]) for node in nodes} == {((90.0,), election_hops(89))}

@@ -132,3 +132,11 @@ def test_the_safeguard_shortens_a_step_that_would_leave_the_orthant_and_the_bare
     assert (bare.status, bare.history[0].ending, bare.verdict) == ("diverged", "infeasible", "not-applicable")
     for result in (guarded, bare):
         assert (problem.routing @ np.array(list(result.rates.values())) < problem.capacity).all()
+
+
+@pytest.mark.parametrize("engine", ["actors", "array"])
+def test_a_guarded_step_goes_the_share_c_of_the_way_to_the_boundary(engine):
+    problem = actornum.load("bernoulli:links=2,sources=4,density=0.8,weight=20..90,seed=1")
+    result = actornum.run(problem, stepsize_rule=lambda theta, c: 50.0, c=0.9, steps=3, engine=engine)
+    assert [step.guarded for step in result.history[0].steps] == [True] * 3
+    assert [step.least for step in result.history[0].steps] == pytest.approx([0.1] * 3)
