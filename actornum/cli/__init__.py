@@ -27,7 +27,7 @@ COMMANDS = {
     "fuzz": "Search for a broken property, and shrink it.",
     "replay": "Run a result or scenario again, and compare digests.",
     "timeline": "Run a result again, and show its messages.",
-    "report": "One HTML page for a run, sweep or comparison.",
+    "report": "One HTML page for any saved result.",
 }
 
 

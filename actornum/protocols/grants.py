@@ -1,7 +1,7 @@
 """Leased shares of a capacity, over messages that may be lost, late, repeated or reordered. No I/O.
 
 A `Grantor` has a capacity, and each `Holder` uses as much of it as its newest grant allows. Their uses
-never add up to more, for these reasons. docs/track.md has the whole argument.
+never add up to more, for these reasons. docs/grants.md has the whole argument.
 
 - Grants are numbered, and a holder echoes the newest that it has. The grantor counts as held the largest
   grant from that number on. It lowers a grant at once, and raises one only out of what nobody holds.

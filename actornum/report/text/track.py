@@ -74,7 +74,7 @@ def settling_in_words(document: Document) -> str:
 def load_in_words(document: Document) -> str:
     peak, overload = document["peak_load"], document["overload"]
     if not overload["seconds"]:
-        return f"at most {peak:.2%} of a capacity, and never more than all of it"
+        return f"{peak:.2%} of a capacity at the peak, with no overload"
     return (
         f"{peak:,.2%} of a capacity at the peak; some link was overloaded for {spell(overload['seconds'])}, "
         f"by a volume of {overload['volume']:.3g}"
