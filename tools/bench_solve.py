@@ -6,6 +6,7 @@ Run: tools/python tools/bench_solve.py [--quick]
 
 import argparse
 import time
+import timeit
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
@@ -75,30 +76,31 @@ def agreement(inputs: list[str]) -> None:
             row("  with a minimum on a quarter, and a cap on another", ours(capped), theirs(capped))
 
 
-def timed(work: Callable[[], object], repeats: int) -> tuple[float, object]:
-    times = []
-    for _ in range(repeats):
-        began, result = time.process_time(), work()
-        times.append(time.process_time() - began)
-    return min(times), result
+def least_times(works: list[Callable[[], object]], turns: int) -> Floats:
+    """They take turns, so that a change in the machine's speed hits all."""
+    timers = [timeit.Timer(work, "gc.enable()", time.process_time) for work in works]
+    return np.min([[min(timer.repeat(3, 1)) for timer in timers] for _ in range(turns)], axis=0)
 
 
-def speed(sources: int, repeats: int) -> None:
+def speed(sources: int, turns: int) -> None:
     problem = standard_family(sources)
-    print(f"{2 * sources:,} links, {sources:,} sources, the standard family; the least CPU time of several")
-    mine, rates = timed(partial(ours, problem), 4 * repeats)
-    print(f"  actornum, gap 1e-6{'':<22}{mine:7.4f} s")
     loose = dict.fromkeys(("tol_gap_abs", "tol_gap_rel", "tol_feas"), 1e-6)
-    for name, options in (("default tolerances", {}), ("tolerances 1e-6", loose)):
-        seconds, other = timed(partial(theirs, problem, max_threads=1, **options), repeats)
-        apart = np.abs(rates - other).max() / other.max()
+    rivals = {
+        "default tolerances": partial(theirs, problem, max_threads=1),
+        "tolerances 1e-6": partial(theirs, problem, max_threads=1, **loose),
+    }
+    mine, *others = least_times([partial(ours, problem), *rivals.values()], turns)
+    print(f"{2 * sources:,} links, {sources:,} sources, the standard family; the least CPU time of several")
+    print(f"  actornum, gap 1e-6{'':<22}{mine:7.4f} s")
+    for (name, rival), seconds in zip(rivals.items(), others, strict=True):
+        rates = rival()
         print(
             f"  CVXPY with Clarabel, {name:<19}{seconds:7.3f} s  {seconds / mine:5.1f} times; "
-            f"rates differ by {apart:.0e}"
+            f"rates differ by {np.abs(ours(problem) - rates).max() / rates.max():.0e}"
         )
 
 
-def hand_over(inputs: list[str], repeats: int) -> None:
+def hand_over(inputs: list[str], turns: int) -> None:
     utilities = (
         "log",
         "alpha-fair:0.1",
@@ -113,7 +115,7 @@ def hand_over(inputs: list[str], repeats: int) -> None:
         ratios = []
         for problem in (load(name, utility=utility) for utility in utilities):
             works = [partial(solve, problem, method=method) for method in ("auto", "newton-cg")]
-            auto, alone = np.min([[timed(work, 1)[0] for work in works] for _ in range(repeats)], axis=0)
+            auto, alone = least_times(works, turns)
             ratios.append(auto / alone)
         print(f"  {name:<40}" + "".join(f"{ratio:6.2f}" for ratio in ratios))
 
@@ -139,11 +141,11 @@ def main() -> None:
     with threadpool_limits(1):
         closed_forms()
         agreement(["bernoulli:seed=1"] + ([] if quick else ["sndlib/abilene"]))
-        speed(*((20, 1) if quick else (1000, 5)))
+        speed(*((20, 1) if quick else (1000, 10)))
         names = ["bernoulli:seed=1", *([] if quick else BACKBONES)]
         hand_over(
             names + ([] if quick else ["fat-tree:k=4", "parking-lot:links=70,capacity=1..9"]),
-            1 if quick else 5,
+            1 if quick else 2,
         )
         family = {"the standard family": standard_family(20 if quick else 1000)}
         warm_start({name: load(name) for name in names} | family, 1 if quick else 10)

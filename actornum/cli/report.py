@@ -23,7 +23,7 @@ from actornum.lab import saving
 def command(result: str, out: Path | None, width: str | None, as_json: bool) -> None:
     """Write report.html, one self-contained page, and its figures as PNG and PDF.
 
-    DIR is a folder that --out of run, solve, track, compare, sweep or fuzz made. A sweep need not be finished.
+    DIR is the --out of run, solve, track, compare, sweep or fuzz. A sweep need not be finished.
     """
     from actornum.report.pages.build import report
 

@@ -158,6 +158,10 @@ def counting(count, start=10.0):
     ("faults", "turns", "missed", "cut", "hops"),
     [
         ([], [(13, 1), (19, 2), (25, 3)], False, False, 6),
+        *(
+            ([Drop(1, start=at, until=at + 1)], [(13, 1), (19, 2), (25, 3)], True, False, 6)
+            for at in (10, 16, 22)
+        ),
         ([Truncate(2)], [(13, 1), (19, 2)], False, True, 4),
         ([Truncate(3)], [(13, 1), (19, 2), (25, 3)], False, True, 6),
         ([Skew(actor="1", ahead=1)], [(13, 1), (18, 2), (24, 3)], False, False, 6),

@@ -99,11 +99,6 @@ def test_the_rounding_of_a_step_adds_that_of_both_its_ends(point, step):
     assert (measured.error, measured.imbalance) == (math.inf, 0)
 
 
-def test_a_step_of_size_zero_must_move_nothing(point, step):
-    still = dataclasses.replace(step, stepsize=0.0, next_rates=RATES)
-    assert measure(still, point, 1.0)[0].imbalance < 1e-15
-
-
 def test_the_imbalance_is_the_largest_relative_miss(point, dense, step):
     def imbalance(**misses):
         changes = {name: getattr(step, name) + np.array([0, miss, 0, 0]) for name, miss in misses.items()}

@@ -29,8 +29,9 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
     )
     lasting = [fault for fault in faults if isinstance(fault, Delay | Slow) and fault.until is None]
     everywhere = [fault for fault in lasting if not fault.selective and not fault.phase]
-    timeout = _ample(lasting) if settings.timeout is None else seconds(settings.timeout)
-    retry = 2 * max(timeout, _ample(everywhere))
+    ample = _ample(lasting)
+    timeout = ample if settings.timeout is None else seconds(settings.timeout)
+    retry = 2 * max(timeout, ample if everywhere == lasting else _ample(everywhere))
     # An actor may have to sit through all of another's rounds, or through an outage that will end.
     outages = [until - start for start, until in (fault.window for fault in faults) if until < math.inf]
     skews = (fault for fault in faults if isinstance(fault, Skew))
@@ -48,7 +49,7 @@ def conditions_of(settings: Networked, most_rounds: int = 10_000, extra: Iterabl
     # A message and its acknowledgement take half of `retry` at most, so this delay causes no repeat.
     ack_delay = 0.0 if grain else 0.45 * retry
     # A timeout under the delay asks for late messages, and running ahead of the slots would undo that.
-    eager = not grain and 2 * timeout >= _ample(lasting)
+    eager = not grain and 2 * timeout >= ample
     timing = Timing(timeout, retry, patience, grain, ack_delay, eager)
     return Conditions(faults, timing, settings.seed, settings.network or Local)
 
