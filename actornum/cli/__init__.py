@@ -49,6 +49,8 @@ class _Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         with warnings.catch_warnings():
             warnings.simplefilter("default", InputWarning)
+            # What one library deprecates in another is nothing that a user can mend.
+            warnings.filterwarnings("ignore", category=DeprecationWarning, module="matplotlib|pyparsing")
             warnings.showwarning = lambda message, *_: complain("warning", message)
             try:
                 return super().invoke(ctx)

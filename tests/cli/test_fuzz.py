@@ -69,7 +69,7 @@ def test_an_exception_is_a_finding_and_a_given_case_is_shrunk(small, monkeypatch
 
 def test_beyond_finds_a_small_network_that_fails_and_exits_0(monkeypatch):
     monkeypatch.setattr(search, "SHRINK_SECONDS", 1.0)
-    report = json.loads(call("fuzz --beyond --examples 12 --json --out found").stdout)
+    report = json.loads(call("fuzz --beyond --json --out found").stdout)
     assert report["status"] == "found"
     for finding in report["findings"]:
         assert finding["sources"] <= 4

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from actornum.protocols.array_grants import Grantors
-from actornum.protocols.grants import FASTEST, SLOWEST, Grantor, Holder
+from actornum.protocols.grants import FASTEST, Grantor, Holder
 from actornum.testing.properties.grants import hold_out
 
 LEASE = 100.0
@@ -54,16 +54,26 @@ def test_a_lease_counts_from_the_claim_and_is_freed_only_after_any_clock_has_end
     two = Two()
     late = two.exchange({"a": 1, "b": 0}, hearing="")["a"]
     two.holders["a"].accept(late, 90.0)
-    assert two.holders["a"].allowance(1 + SLOWEST * LEASE) == pytest.approx(10)
-    assert two.holders["a"].allowance(1.01 + SLOWEST * LEASE) == 0
-    assert two.grantor.forget_silent(0.99 + FASTEST * LEASE) == []
-    assert two.grantor.forget_silent(1.01 + FASTEST * LEASE) == ["a", "b"]
+    assert two.holders["a"].allowance(96) == pytest.approx(10)
+    assert two.holders["a"].allowance(96.01) == 0
+    assert two.grantor.forget_silent(105.99) == []
+    assert two.grantor.forget_silent(106.01) == ["a", "b"]
 
 
 def test_a_grant_to_a_past_life_is_of_no_use():
     grant, reborn = Two().exchange({"a": 1, "b": 1})["a"], Holder(4, LEASE)
     reborn.accept(grant, 0.0)
     assert reborn.allowance(0.0) == 0
+
+
+def test_a_small_grant_to_a_past_life_does_not_hide_a_large_one_to_the_present():
+    two = Two()
+    two.exchange({"a": 0, "b": 0})
+    two.holders["a"] = Holder(4, LEASE)
+    two.exchange({"a": 1, "b": 0})
+    for _ in range(2):
+        two.exchange({"a": 1, "b": 1}, heard="", hearing="b")
+    assert two.uses() == [10, 0]
 
 
 def test_a_restarted_grantor_grants_nothing_for_a_lease_and_takes_nothing_away():

@@ -93,7 +93,7 @@ def _value(field: msgspec.structs.FieldInfo, value: Any) -> Any:
     try:  # msgspec reads numbers as JSON does, and so refuses ".5"
         if isinstance(kind, inspect.FloatType) and isinstance(value, str):
             return msgspec.convert(float(value), field.type)
-    except ValueError:
+    except (ValueError, msgspec.ValidationError):
         pass
     raise InputError(f"{name} must be {_describe(kind)}, not {quote(value)}")
 
