@@ -22,7 +22,8 @@ import actornum
 QUICK = "--quick" in sys.argv
 LOW, HIGH, DROP = 0.001, 0.010, 0.1
 FAULTS = {"delay": f"uniform:{LOW},{HIGH}", "drop": DROP}
-STEPS = {"steps": 2} if QUICK else {}
+STEPS = {"steps": 1} if QUICK else {}
+BACKBONE = "Abilene" if QUICK else "Germany50"
 
 
 def simpy_rate(problem, messages):
@@ -84,7 +85,9 @@ def describe(name, problem):
 def memory(problem):
     for rounds in (1, 10) if QUICK else (10, 100, 1000):
         tracemalloc.start()
-        result = actornum.run(problem, **FAULTS, steps=2, dual_rounds=rounds, consensus_rounds=1)
+        result = actornum.run(
+            problem, **FAULTS, steps=1 if QUICK else 2, dual_rounds=rounds, consensus_rounds=1
+        )
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         print(f"peak memory {peak / 1e6:.2f} MB for {result.messages['sent']:,} messages")
@@ -99,10 +102,10 @@ def main():
         race(f"actors, {errors}", problem, 5, errors=errors)
     race("actors, certify, with a grain", problem, 5, errors="certify", grain="timeout")
     memory(problem)
-    graph = networkx.node_link_graph(topohub.get("sndlib/germany50"), edges="edges")
+    graph = networkx.node_link_graph(topohub.get(f"sndlib/{BACKBONE.lower()}"), edges="edges")
     del graph.graph["demands"]  # all pairs
     problem = actornum.load(graph)
-    describe("Germany50, all pairs", problem)
+    describe(f"{BACKBONE}, all pairs", problem)
     race("array, truncate", problem, 1, engine="array")
 
 

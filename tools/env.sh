@@ -24,7 +24,7 @@ prepare() {
     "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
         --editable "$root${1:+[$1]}" >&2
     # On all cores, where pip would use one. Some packages ship files that are not meant to compile.
-    "$venv/bin/python" -m compileall -qq -j 0 "$venv/lib" "$root/actornum" >/dev/null 2>&1 || true
+    (cd "$root" && "$venv/bin/python" -m compileall -qq -j 0 -x /tests/ .venv/lib actornum >/dev/null 2>&1) || true
     echo "$wanted" >"$stamp"
     echo "$wanted" >"$venv/installed-core"
 }

@@ -12,17 +12,29 @@ from actornum.cli import cli
 from actornum.lab import saving
 from actornum.lab.replay import replay
 
+HERE = Path(__file__).parent
 
-@pytest.fixture(params=sorted(Path(__file__).parent.glob("format-*")), ids=lambda path: path.name)
+
+def results(kind):
+    return [str(path.parent.relative_to(HERE)) for path in sorted(HERE.glob(f"format-*/{kind}/result.json"))]
+
+
+@pytest.fixture(params=sorted(HERE.glob("format-*")), ids=lambda path: path.name)
 def folder(request, tmp_path):
     return shutil.copytree(request.param, tmp_path / "saved")
 
 
-@pytest.mark.parametrize("kind", ["run", "solve", "compare", "sweep"])
-def test_a_saved_result_still_gives_a_report(folder, kind):
-    done = CliRunner().invoke(cli, ["report", str(folder / kind)], catch_exceptions=False)
+@pytest.mark.parametrize("result", results("*"))
+def test_a_saved_result_still_gives_a_report(result, tmp_path):
+    folder = shutil.copytree(HERE / result, tmp_path / "saved")
+    done = CliRunner().invoke(cli, ["report", str(folder)], catch_exceptions=False)
     assert done.exit_code == 0
-    assert "<img" in (folder / kind / "report.html").read_text(encoding="utf-8")
+    assert "<img" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize("result", results("track"))
+def test_a_saved_track_replays(result):
+    assert replay(HERE / result).result.rates == pytest.approx(saving.read(HERE / result)["rates"])
 
 
 def test_a_saved_problem_scenario_run_and_sweep_still_run(folder):
