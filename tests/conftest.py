@@ -1,9 +1,14 @@
+import gc
 import signal
 
 import pytest
 
 import actornum
 from actornum.testing.fuzzer.search import no_local_constants
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or every full collection goes through all libraries and tests again
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -32,7 +32,7 @@ def sites(groups, phases, key=None):
 
 
 @pytest.mark.parametrize(
-    "wrap", [lambda udp: udp, lambda udp: Faulty([Delay("1ms")], udp)], ids=["bare", "faulty"]
+    "wrap", [lambda udp: udp, lambda udp: Faulty([Delay("1ms")], udp, check=False)], ids=["bare", "faulty"]
 )
 async def test_udp_passes_the_conformance_suite(wrap):
     @contextlib.asynccontextmanager
