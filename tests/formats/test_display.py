@@ -43,3 +43,12 @@ def test_a_solved_topology_is_drawn_at_its_coordinates_and_coloured_by_price(wri
     )
     assert sorted(nodes.get_offsets().tolist()) == list(places.values())
     assert len({tuple(colour.round(1)) for colour in lines.get_colors()}) == 2  # though all are full
+
+
+@pytest.mark.filterwarnings("ignore::actornum.InputWarning")
+def test_no_name_on_a_crowded_map_covers_another():
+    figure, caption = utilisation_figure(actornum.solve("sndlib/germany50").to_dict(whole=True))
+    boxes = [label.get_window_extent() for label in figure.axes[0].texts if label.get_visible()]
+    assert 40 < len(boxes) < 50
+    assert [box.count_overlaps(boxes) for box in boxes] == [1] * len(boxes)
+    assert "left out" in caption

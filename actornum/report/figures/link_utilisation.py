@@ -12,12 +12,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FormatStrFormatter, PercentFormatter
+from matplotlib.transforms import Bbox
 
 from actornum.lab.saving import Document
-from actornum.report.figures.style import COLOURS, panels, plain
+from actornum.report.figures.style import COLOURS, any_script, panels, plain
 
 MOST_NODES = 400  # a larger graph is slow to lay out, and says nothing when drawn
 _MOST_LABELS = 60
+_CROWDED = 15  # labels
 _BUSIEST = 20
 
 
@@ -35,7 +37,9 @@ def utilisation_figure(document: Document) -> tuple[Figure, str]:
     """The figure, and what its left half shows."""
     problem, display = document["problem"], document.get("display", {})
     links, sources = problem["links"], problem["sources"]
-    figure, (left, right) = panels(5.2, columns=2, width_ratios=(3, 1.15))
+    figure, (left, right) = panels(5.2, columns=2, width_ratios=(3, 1.9))
+    for axes in (left, right):  # a grid of its own, or the bars' labels would narrow a map above them
+        axes.set_subplotspec(axes.get_subplotspec().subgridspec(1, 1)[0])  # type: ignore[union-attr]
     ticks: Any
     use, label, ticks, title = (
         utilisations(document),
@@ -75,6 +79,8 @@ def utilisation_figure(document: Document) -> tuple[Figure, str]:
     right.set(xlim=(0, top), ylim=(max(len(busiest), 8) - 0.5, -0.5), xticks=(0, top / 2, top))
     right.xaxis.set_major_formatter(ticks)
     right.set_title(title, fontsize=10)
+    if len(left.texts) > _CROWDED and _part_labels(figure, left.texts):
+        caption += " Names with no room are left out."
     return figure, caption
 
 
@@ -142,3 +148,19 @@ def _finish(axes: Axes, labelled: Mapping[str, Any]) -> None:
         axes.annotate(label, place, (0, 8), textcoords="offset points", ha="center", size=7.5, bbox=box)
     axes.margins(0.1)
     axes.set_axis_off()
+
+
+def _part_labels(figure: Figure, labels: Sequence[Any]) -> bool:
+    """Move a label that covers another below its node, or else hide it. Returns whether any is hidden."""
+    with any_script():
+        figure.draw_without_rendering()
+    taken: list[Bbox] = []
+    for label in labels:
+        for offset in ((0, 8), (0, -13)):
+            label.xyann = offset
+            if not (box := label.get_window_extent()).count_overlaps(taken):
+                taken.append(box)
+                break
+        else:
+            label.set_visible(False)
+    return len(taken) < len(labels)

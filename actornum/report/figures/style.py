@@ -43,6 +43,14 @@ def own_style(width: float = WIDTH) -> Iterator[None]:
         _width.reset(token)
 
 
+@contextmanager
+def any_script() -> Iterator[None]:
+    """No warning of letters that the font lacks: a page's tables spell such ids in full."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def is_narrow() -> bool:
     """Whether figures are for a paper's column, where panels stand one above another and text is small."""
     return _width.get() < 6
@@ -119,8 +127,7 @@ def render(figure: Figure, name: str = "figure.png", dpi: int = 130) -> bytes:
         _shrink_text(figure)
     buffer, kind = io.BytesIO(), name.rpartition(".")[2]
     metadata = {"Title": saving.mark(name), **({"CreationDate": None} if kind == "pdf" else {})}
-    with warnings.catch_warnings(), own_style(_width.get()):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # the page's tables spell such ids in full
+    with any_script(), own_style(_width.get()):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata)
     figure.set_layout_engine("none")  # another format need not work it out again
     return buffer.getvalue()

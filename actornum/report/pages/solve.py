@@ -10,7 +10,7 @@ from actornum.report.figures.link_utilisation import utilisations
 from actornum.report.pages import sections
 from actornum.report.pages.page import Page, Picture, Table, number
 from actornum.report.text.formatting import cost, counted, in_unit
-from actornum.report.text.solve import method_used
+from actornum.report.text.solve import method_used, work_done
 
 
 def solve_page(document: Document, folder: Path) -> Page:
@@ -40,7 +40,7 @@ def solve_page(document: Document, folder: Path) -> Page:
     if history := document.get("history"):  # format 1 has none
         figure = gap_figure(document["method"], history, document["settings"]["gap"])
         blocks.insert(1, Picture("gap", "How the gap fell", "A dot is a check of the gap.", figure))
-    work = f"{counted(iterations['primal'], 'primal step')}, {counted(iterations['dual'], 'dual iteration')}"
+    work = ", ".join(work_done(iterations))
     about = {
         **sections.setting(document),
         "Method": f"{method_used(document['method'], iterations)}: {work}",

@@ -14,9 +14,7 @@ _SHOWN = 12  # rates, and as many prices
 
 def describe(answer: Answer) -> str:
     sizes = f"{counted(len(answer.rates), 'source')}, {counted(len(answer.prices), 'link')}"
-    work = [counted(answer.iterations["dual"], "dual iteration")]
-    if answer.iterations["primal"]:
-        work.insert(0, counted(answer.iterations["primal"], "primal step"))
+    work = work_done(answer.iterations)
     if answer.time:
         work.append(f"{spell(answer.time)} on the actors' clock")
     unit, size, _ = answer.problem.display
@@ -45,6 +43,11 @@ def describe(answer: Answer) -> str:
             labelled("Status", f"{answer.status}: {outcome}"),
         ]
     )
+
+
+def work_done(iterations: dict[str, int]) -> list[str]:
+    steps = [counted(iterations["primal"], "primal step")] if iterations["primal"] else []
+    return [*steps, counted(iterations["dual"], "dual iteration")]
 
 
 def method_used(method: str, iterations: Mapping[str, int]) -> str:
