@@ -6,7 +6,7 @@ import msgspec
 
 from actornum.errors import InputError
 from actornum.lab.settings import plugins
-from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Settings, Workers, about
+from actornum.lab.settings.common import Bind, Count, Engine, Networked, Scheduler, Settings, Workers, about
 
 P = Annotated[
     float, about("The error that a Newton direction may have, as a share of its length.", "P", ge=0, lt=1)
@@ -73,10 +73,7 @@ class RunSettings(Networked, frozen=True, kw_only=True):
         about("Take exactly this many Newton steps. By default, until 20 in a row have size 1.", "N"),
     ] = None
     max_rounds: Annotated[Count, about("Cap on the dual or consensus rounds of one step.", "N")] = 10_000
-    engine: Annotated[
-        Literal["actors", "array", "udp"],
-        about("A task for each actor, lock step on arrays, or the actors in real time over UDP."),
-    ] = "actors"
+    engine: Engine = "actors"
     workers: Workers = None
     scheduler: Scheduler = None
     bind: Bind = None

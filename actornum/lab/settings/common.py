@@ -18,6 +18,10 @@ def about(text: str, metavar: str | None = None, *, flag: bool = True, **limits:
 
 
 Count = Annotated[int, Meta(ge=1, le=10**9)]
+Engine = Annotated[
+    Literal["actors", "array", "udp"],
+    about("A task for each actor, lock step on arrays, or the actors in real time over UDP."),
+]
 Workers = Annotated[
     Annotated[int, Meta(ge=1, le=1024)] | None,
     about("Processes of --engine udp. By default 2, or one for each Dask worker.", "N"),

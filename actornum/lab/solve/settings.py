@@ -7,7 +7,7 @@ import msgspec
 
 from actornum.errors import InputError, quote
 from actornum.lab.settings import plugins
-from actornum.lab.settings.common import Bind, Count, Networked, Scheduler, Workers, about
+from actornum.lab.settings.common import Bind, Count, Engine, Networked, Scheduler, Workers, about
 from actornum.methods.solver import METHODS
 
 Gap = Annotated[float, about("The gap to certify, as a share of Σ s·U'(s).", "G", ge=1e-12, le=1)]
@@ -25,10 +25,7 @@ class Solving(Networked, frozen=True, kw_only=True):
 
 
 class SolveSettings(Solving, frozen=True, kw_only=True):
-    engine: Annotated[
-        Literal["actors", "array", "udp"],
-        about("Lock step on arrays, a task for each actor, or the actors in real time over UDP."),
-    ] = "array"  # type: ignore[assignment]
+    engine: Engine = "array"  # type: ignore[assignment]
     workers: Workers = None
     scheduler: Scheduler = None
     bind: Bind = None

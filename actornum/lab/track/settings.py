@@ -2,14 +2,14 @@
 
 import math
 import os
-from typing import Annotated, Any, Literal, NamedTuple, Self
+from typing import Annotated, Any, NamedTuple, Self
 
 import msgspec
 
 from actornum.errors import InputError, quote
 from actornum.formats.text import within
 from actornum.lab.settings import plugins
-from actornum.lab.settings.common import Bind, Networked, Scheduler, Workers, about
+from actornum.lab.settings.common import Bind, Engine, Networked, Scheduler, Workers, about
 from actornum.lab.solve.settings import stepsize_of
 from actornum.lab.track import events, loading
 from actornum.methods.tracking.rules import BUILT_IN
@@ -61,10 +61,7 @@ class TrackSettings(Networked, frozen=True, kw_only=True):
     ] = None
     distances: Annotated[bool, about("Add to each delay the time that light takes along the route.")] = False
     events: Annotated[Any, about("Joins, leaves, weights, capacities and routes.", flag=False)] = ()
-    engine: Annotated[
-        Literal["actors", "array", "udp"],
-        about("A task for each actor, lock step on arrays, or the actors in real time over UDP."),
-    ] = "actors"
+    engine: Engine = "actors"
     workers: Workers = None
     scheduler: Scheduler = None
     bind: Bind = None
