@@ -1,6 +1,8 @@
 # Sourced by the other tools. `prepare EXTRAS` makes the environment in .venv and keeps it current.
 root=$(CDPATH='' cd -- "$(dirname -- "$0")/.." && pwd)
 venv=$root/.venv
+# Libraries are compiled when first used, so the result must be kept.
+unset PYTHONDONTWRITEBYTECODE
 
 find_python() {
     for candidate in "${PYTHON:-python3}" python3.11 python3.12 python3.13 python3.14 python; do
@@ -21,10 +23,10 @@ prepare() {
     echo "Installing actornum and its dependencies into .venv (once) ..." >&2
     python=$(find_python)
     "$python" -m venv "$venv"
-    "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile \
-        --editable "$root${1:+[$1]}" >&2
-    # On all cores, where pip would use one. Some packages ship files that are not meant to compile.
-    (cd "$root" && "$venv/bin/python" -m compileall -qq -j 0 -x /tests/ .venv/lib actornum >/dev/null 2>&1) || true
+    package=$root${1:+[$1]}
+    # uv, where the user has it, takes a tenth of pip's time.
+    uv pip install --quiet --python "$venv/bin/python" --editable "$package" 2>/dev/null ||
+        "$venv/bin/python" -m pip install --quiet --disable-pip-version-check --no-compile --editable "$package" >&2
     echo "$wanted" >"$stamp"
     echo "$wanted" >"$venv/installed-core"
 }
