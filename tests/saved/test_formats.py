@@ -25,7 +25,8 @@ def folder(request, tmp_path):
 
 
 @pytest.mark.parametrize("result", results("*"))
-def test_a_saved_result_still_gives_a_report(result, tmp_path):
+def test_a_saved_result_still_gives_a_report(result, tmp_path, monkeypatch):
+    monkeypatch.setattr("actornum.report.pages.page.FIGURE_KINDS", ("png",))  # PDFs double the time
     folder = shutil.copytree(HERE / result, tmp_path / "saved")
     done = CliRunner().invoke(cli, ["report", str(folder)], catch_exceptions=False)
     assert done.exit_code == 0
