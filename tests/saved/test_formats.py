@@ -25,8 +25,7 @@ def folder(request, tmp_path):
 
 
 @pytest.mark.parametrize("result", results("*"))
-def test_a_saved_result_still_gives_a_report(result, tmp_path, monkeypatch):
-    monkeypatch.setattr("actornum.report.pages.page.FIGURE_KINDS", ("png",))  # PDFs double the time
+def test_a_saved_result_still_gives_a_report(result, tmp_path):
     folder = shutil.copytree(HERE / result, tmp_path / "saved")
     done = CliRunner().invoke(cli, ["report", str(folder)], catch_exceptions=False)
     assert done.exit_code == 0

@@ -13,7 +13,6 @@ from actornum.lab import saving
 from actornum.report.figures.style import render
 
 MOST_ROWS = 300  # of a table
-FIGURE_KINDS = ("png", "pdf")
 
 Tone = Literal["good", "unsure", "bad"]
 
@@ -63,7 +62,7 @@ def files(page: Page, version: str) -> dict[str, bytes]:
         f"figures/{block.name}.{kind}": render(block.figure, f"figures/{block.name}.{kind}")
         for block in page.blocks
         if isinstance(block, Picture)
-        for kind in FIGURE_KINDS
+        for kind in ("png", "pdf")
     }
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, finalize=_text
